@@ -1,0 +1,1 @@
+"""The encoder: segmentation, downsampling and the choices of each mode."""
