@@ -17,5 +17,9 @@ class StreamError(InputError):
     """A stream's side information is absent, damaged, too new or past a limit."""
 
 
+class NewerStreamError(StreamError):
+    """A stream is whole, but needs a later sr-codec. Unlike damage, this is never concealed."""
+
+
 class OutputError(Error):
     """The output exists already or cannot be written."""

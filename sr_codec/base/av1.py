@@ -1,0 +1,97 @@
+"""AV1 through SVT-AV1 and dav1d."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+from sr_codec.base.codec import BaseCodec, Tuning, join_params
+
+_SEQUENCE_HEADER = 1
+_FRAME_HEADER = 3
+_METADATA = 5
+_FRAME = 6
+_HAS_SIZE = 0x02
+_HAS_EXTENSION = 0x04
+_SIGNATURE = b"\x1fSRvc"  # metadata_type 31, "unregistered user private"
+_STOP_BIT = b"\x80"
+_NEVER = 1 << 24
+_MAX_FRAME_RATE = Fraction(240)
+
+
+class _Obu(NamedTuple):
+    kind: int
+    start: int
+    body: int
+    end: int
+
+
+class Av1(BaseCodec):
+    name = "av1"
+    encoder = "libsvtav1"
+    decoder = "libdav1d"
+    raw_format = "obu"
+    raw_suffixes = (".obu",)
+    crf_range = (1, 70)
+    default_crf = 35
+    crf_per_qp = 2.0
+    min_side = 16
+    max_side = 8192
+    overhead_bytes = 3 + len(_SIGNATURE)
+    prefilters = True
+    forces_keys = False
+    params_option = "svtav1-params"
+
+    def encoder_options(self, tuning: Tuning) -> dict[str, str]:
+        os.environ.setdefault("SVT_LOG", "0")  # the only way to keep SVT-AV1's banner off stderr
+        params: dict[str, object] = {"tune": 1, "scd": 0, "keyint": _NEVER, "lp": min(tuning.threads, 6)}
+        if tuning.crf is not None:
+            params["crf"] = round(tuning.crf * 4) / 4
+        return {
+            "preset": "11" if tuning.draft else "8",
+            "svtav1-params": join_params(params),
+            **({"b": str(max(tuning.bitrate, 1000))} if tuning.bitrate else {}),
+        }
+
+    def nominal_rate(self, frame_rate: Fraction) -> Fraction:
+        return min(super().nominal_rate(frame_rate), _MAX_FRAME_RATE)
+
+    def embed(self, data: bytes, payload: bytes) -> bytes:
+        for obu in _obus(data):
+            if obu.kind in (_FRAME_HEADER, _FRAME):
+                body = _SIGNATURE + payload + _STOP_BIT
+                metadata = bytes([_METADATA << 3 | _HAS_SIZE]) + _leb128(len(body)) + body
+                return data[: obu.start] + metadata + data[obu.start :]
+        raise ValueError("the packet holds no frame")
+
+    def extract(self, data: bytes) -> list[bytes]:
+        bodies = (data[obu.body : obu.end] for obu in _obus(data) if obu.kind == _METADATA)
+        return [body.rstrip(b"\x00")[len(_SIGNATURE) : -1] for body in bodies if body.startswith(_SIGNATURE)]
+
+    def headers(self, data: bytes) -> bytes:
+        return next((data[obu.start : obu.end] for obu in _obus(data) if obu.kind == _SEQUENCE_HEADER), b"")
+
+
+def _obus(data: bytes) -> Iterator[_Obu]:
+    start = 0
+    while start < len(data):
+        header = data[start]
+        body = start + (2 if header & _HAS_EXTENSION else 1)
+        size, body = _read_leb128(data, body) if header & _HAS_SIZE else (len(data), body)
+        yield _Obu(header >> 3 & 15, start, body, body + size)
+        start = body + size
+
+
+def _leb128(value: int) -> bytes:
+    return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + _leb128(value >> 7)
+
+
+def _read_leb128(data: bytes, position: int) -> tuple[int, int]:
+    value = 0
+    for index, byte in enumerate(data[position : position + 8]):
+        value |= (byte & 127) << 7 * index
+        if byte < 128:
+            return value, position + index + 1
+    return 0, len(data)

@@ -1,0 +1,83 @@
+"""The seam: what a base codec must tell the rest of the package."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+PAPER_KEY_INTERVAL = 6
+PAPER_B_FRAMES = 2
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What one encode asks of the encoder. Exactly one of `crf` and `bitrate` is set."""
+
+    crf: float | None
+    bitrate: int | None
+    threads: int
+    paper_gop: bool = False
+    propagation: float | None = None
+    draft: bool = False
+
+
+class BaseCodec(ABC):
+    """One standard codec: its limits, its encoder's options, and where a message goes in its packets."""
+
+    name: str
+    encoder: str
+    decoder: str
+    raw_format: str
+    """FFmpeg's muxer and demuxer for the raw stream."""
+    raw_suffixes: tuple[str, ...]
+    bit_depths: tuple[int, ...] = (8, 10)
+    crf_range: tuple[float, float] = (0, 51)
+    default_crf: float
+    crf_per_qp: float = 1.0
+    """About how many steps of this codec's CRF match one step of H.264's QP."""
+    min_side: int = 2
+    max_side: int = 16384
+    """Sides must also be even."""
+    overhead_bytes: int
+    """What a short message costs in the raw stream beyond its payload."""
+    prefilters: bool = False
+    """The encoder has a temporal filter of its own."""
+    has_paper_gop: bool = False
+    forces_keys: bool = True
+    """The encoder obeys a request for a key frame in every rate mode; otherwise it is restarted there."""
+    params_option: str | None = None
+    """The option that holds the encoder library's own `name=value:...` list."""
+    decoder_options: Mapping[str, str] = {}
+
+    @abstractmethod
+    def encoder_options(self, tuning: Tuning) -> dict[str, str]:
+        """FFmpeg options for an encoder that places no key frame of its own, unless the paper's GOP is asked for."""
+
+    @abstractmethod
+    def embed(self, data: bytes, payload: bytes) -> bytes:
+        """Return a packet's data with `payload` added where stock decoders ignore it."""
+
+    @abstractmethod
+    def extract(self, data: bytes) -> list[bytes]:
+        """Return the payloads that `embed` added, in order. Never raises, whatever the data."""
+
+    @abstractmethod
+    def headers(self, data: bytes) -> bytes:
+        """Return the parameter sets of a key packet and nothing else, for a container's codec header."""
+
+    def trim(self, data: bytes) -> bytes:
+        """Return a packet's data without what no decoder needs."""
+        return data
+
+    def nominal_rate(self, frame_rate: Fraction) -> Fraction:
+        """Return the nearest frame rate that the encoder accepts."""
+        return frame_rate.limit_denominator(100_000)
+
+    def __repr__(self) -> str:
+        return f"<base codec {self.name}>"
+
+
+def join_params(params: Mapping[str, object]) -> str:
+    return ":".join(f"{name}={value}" for name, value in params.items() if value is not None)

@@ -1,0 +1,136 @@
+"""Drives a base encoder."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Container, Iterable, Iterator, Mapping
+from fractions import Fraction
+from typing import cast
+
+import av
+from av.video.frame import PictureType
+
+from sr_codec.base.codec import PAPER_B_FRAMES, PAPER_KEY_INTERVAL, BaseCodec, Tuning
+from sr_codec.base.pictures import PIXEL_FORMATS, to_av
+from sr_codec.errors import Error, SettingsError
+from sr_codec.frame import Frame, Packet, VideoFormat
+
+_FULL_RANGE = 2
+
+
+def encode(
+    codec: BaseCodec,
+    frames: Iterable[Frame],
+    format: VideoFormat,
+    *,
+    crf: float | None,
+    bitrate: int | None,
+    threads: int,
+    options: Mapping[str, str],
+    keys: Container[int] = (),
+    paper_gop: bool = False,
+    propagation: float | None = None,
+    draft: bool = False,
+) -> Iterator[Packet]:
+    """Code frames with a fresh encoder; the packets of several calls can follow one another in one stream.
+
+    Key frames are at frame 0 and at the indices in `keys` only, or with `paper_gop` at every I of IBBPBB.
+    Rate control takes the frames as evenly spaced at `format.frame_rate`; packets get their frames' own times.
+    `crf` is clamped to the codec's range, `propagation` is x264's and x265's qcomp, `draft` picks a fast preset
+    for trials, and `options` are FFmpeg's options for the encoder, which overrule ours.
+    """
+    if paper_gop and not codec.has_paper_gop:
+        raise SettingsError(f"{codec.name} cannot code the IBBPBB pattern of classic mode")
+    low, high = codec.crf_range
+    crf = None if bitrate else min(max(codec.default_crf if crf is None else crf, low), high)
+    tuning = Tuning(crf, bitrate or None, threads, paper_gop, propagation, draft)
+    if paper_gop:
+        keys = range(0, 1 << 62, PAPER_KEY_INTERVAL)
+    for run in [frames] if codec.forces_keys else _split(frames, keys):
+        context = _open(codec, format, _merge(codec, codec.encoder_options(tuning), options))
+        yield from _code(codec, context, run, keys if codec.forces_keys else (), tuning)
+
+
+def _split(frames: Iterable[Frame], keys: Container[int]) -> Iterator[Iterator[Frame]]:
+    run_numbers = itertools.accumulate(int(index in keys) for index in itertools.count())
+    return (run for _, run in itertools.groupby(frames, lambda _: next(run_numbers)))
+
+
+def _merge(codec: BaseCodec, ours: dict[str, str], theirs: Mapping[str, str]) -> dict[str, str]:
+    merged = {**ours, **theirs}
+    if codec.params_option in theirs:
+        merged[codec.params_option] = f"{ours[codec.params_option]}:{theirs[codec.params_option]}"
+    if "flags" in ours and "flags" in theirs:
+        merged["flags"] = ours["flags"] + ("" if theirs["flags"].startswith(("+", "-")) else "+") + theirs["flags"]
+    return merged
+
+
+def _open(codec: BaseCodec, format: VideoFormat, options: dict[str, str]) -> av.VideoCodecContext:
+    context = cast(av.VideoCodecContext, av.CodecContext.create(codec.encoder, "w"))
+    context.width, context.height = format.width, format.height
+    context.pix_fmt = PIXEL_FORMATS[format.bit_depth]
+    rate = codec.nominal_rate(format.frame_rate)
+    context.framerate, context.time_base = rate, 1 / rate
+    if format.pixel_aspect != 1:
+        context.sample_aspect_ratio = format.pixel_aspect.limit_denominator(1 << 14)
+    colour = format.colour
+    context.color_primaries, context.color_trc, context.colorspace = colour.primaries, colour.transfer, colour.matrix
+    if colour.full_range:
+        context.color_range = _FULL_RANGE
+    context.options = dict(options)
+    try:
+        context.open()
+    except av.FFmpegError as error:
+        raise SettingsError(
+            f"{codec.encoder} refuses {format.width}x{format.height} at {format.bit_depth} bits "
+            f"with these settings and base options: {error.strerror}"
+        ) from error
+    if context.options:
+        raise SettingsError(
+            f"base option {', '.join(map(repr, context.options))} is unknown; "
+            f"allowed: what `ffmpeg -h encoder={codec.encoder}` lists"
+        )
+    return context
+
+
+def _code(
+    codec: BaseCodec, context: av.VideoCodecContext, frames: Iterable[Frame], keys: Container[int], tuning: Tuning
+) -> Iterator[Packet]:
+    timing: dict[int, tuple[Fraction, Fraction]] = {}
+    sent = 0
+    latest = -1
+    for frame in itertools.chain(frames, [None]):
+        picture = None
+        if frame is not None:
+            picture = to_av(frame.planes)
+            picture.pts = sent
+            picture.pict_type = PictureType.I if sent in keys else PictureType.NONE
+            timing[sent] = frame.time, frame.duration
+            sent += 1
+        for coded in _send(codec, context, picture) if sent else ():
+            index = cast(int, coded.pts)
+            if coded.is_keyframe != (index == 0 or index in keys):
+                raise SettingsError(f"the base options moved a key frame (frame {index}); sr-codec must place them")
+            if tuning.paper_gop and not _lossless(tuning):
+                _check_paper_type(index, is_b=index < latest, is_last=frame is None and index == sent - 1)
+            latest = max(latest, index)
+            yield Packet(codec.trim(bytes(coded)), coded.is_keyframe, *timing.pop(index))
+
+
+def _send(
+    codec: BaseCodec, context: av.VideoCodecContext, picture: av.VideoFrame | None
+) -> list[av.Packet[av.VideoStream]]:
+    try:
+        return context.encode(picture)
+    except av.FFmpegError as error:
+        raise Error(f"{codec.encoder} failed: {error.strerror}") from error
+
+
+def _lossless(tuning: Tuning) -> bool:
+    """x264 has no B frames in lossless mode."""
+    return tuning.crf is not None and tuning.crf < 1
+
+
+def _check_paper_type(index: int, *, is_b: bool, is_last: bool) -> None:
+    if is_b != (index % (PAPER_B_FRAMES + 1) != 0 and not is_last):
+        raise SettingsError(f"the base options broke the IBBPBB pattern of classic mode at frame {index}")

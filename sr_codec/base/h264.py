@@ -1,0 +1,54 @@
+"""H.264 through x264."""
+
+from __future__ import annotations
+
+from sr_codec.base.annexb import START_CODE, AnnexBCodec, units
+from sr_codec.base.codec import PAPER_B_FRAMES, PAPER_KEY_INTERVAL, Tuning, join_params
+
+_BANNER_UUID = bytes.fromhex("dc45e9bde6d948b7962cd820d923eeef")
+_PAPER_GOP = {
+    "keyint": PAPER_KEY_INTERVAL,
+    "bframes": PAPER_B_FRAMES,
+    "b-adapt": 0,
+    "b-pyramid": "none",
+    "open-gop": 1,
+}
+
+
+class H264(AnnexBCodec):
+    name = "h264"
+    encoder = "libx264"
+    decoder = "h264"
+    raw_format = "h264"
+    raw_suffixes = (".h264", ".264")
+    default_crf = 23
+    overhead_bytes = 23
+    has_paper_gop = True
+    params_option = "x264-params"
+    sei_header = b"\x06"
+    slice_types = range(1, 6)
+    parameter_set_types = (7, 8)
+
+    def unit_type(self, unit: bytes) -> int:
+        return unit[0] & 31
+
+    def encoder_options(self, tuning: Tuning) -> dict[str, str]:
+        params: dict[str, object] = {"keyint": "infinite", "scenecut": 0, "qcomp": tuning.propagation}
+        if tuning.paper_gop:
+            params |= _PAPER_GOP
+        return {
+            "preset": "veryfast" if tuning.draft else "medium",
+            "tune": "psnr",
+            "forced-idr": "0" if tuning.paper_gop else "1",
+            "threads": str(tuning.threads),
+            "thread_type": "frame",  # slice threads cost bits
+            "x264-params": join_params(params),
+            **({"b": str(max(tuning.bitrate, 1000))} if tuning.bitrate else {"crf": str(tuning.crf)}),
+        }
+
+    def trim(self, data: bytes) -> bytes:
+        """Drop x264's version banner, an SEI of about 700 bytes."""
+        for offset, unit in units(data):
+            if any(body.startswith(_BANNER_UUID) for body in self.user_data(unit)):
+                return data[:offset] + data[offset + len(START_CODE) + len(unit) :]
+        return data

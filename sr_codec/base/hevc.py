@@ -1,0 +1,49 @@
+"""HEVC through x265."""
+
+from __future__ import annotations
+
+from sr_codec.base.annexb import AnnexBCodec
+from sr_codec.base.codec import Tuning, join_params
+
+
+class Hevc(AnnexBCodec):
+    name = "hevc"
+    encoder = "libx265"
+    decoder = "hevc"
+    raw_format = "hevc"
+    raw_suffixes = (".hevc", ".h265", ".265")
+    default_crf = 28
+    min_side = 16
+    max_side = 8192
+    overhead_bytes = 24
+    params_option = "x265-params"
+    sei_header = b"\x4e\x01"  # prefix SEI, layer 0, temporal layer 0
+    slice_types = range(32)
+    parameter_set_types = (32, 33, 34)
+
+    def unit_type(self, unit: bytes) -> int:
+        return unit[0] >> 1 & 63
+
+    def sei_header_before(self, slice_unit: bytes) -> bytes:
+        """An SEI may not lie in a lower temporal layer than its picture."""
+        return self.sei_header[:1] + slice_unit[1:2]
+
+    def encoder_options(self, tuning: Tuning) -> dict[str, str]:
+        params = {
+            "log-level": "none",
+            "info": 0,
+            "keyint": -1,
+            "scenecut": 0,
+            "open-gop": 0,
+            "repeat-headers": 1,
+            "qcomp": tuning.propagation,
+            "pools": tuning.threads,
+            "frame-threads": 1,  # with more, the stream would depend on the thread count
+        }
+        return {
+            "preset": "superfast" if tuning.draft else "medium",
+            "tune": "psnr",
+            "forced-idr": "1",
+            "x265-params": join_params(params),
+            **({"b": str(max(tuning.bitrate, 1000))} if tuning.bitrate else {"crf": str(tuning.crf)}),
+        }

@@ -1,0 +1,94 @@
+"""MPEG-4 Part 2 through FFmpeg's own encoder."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from types import MappingProxyType
+
+from sr_codec.base.annexb import START_CODE, units
+from sr_codec.base.codec import PAPER_B_FRAMES, PAPER_KEY_INTERVAL, BaseCodec, Tuning
+
+_USER_DATA = b"\xb2"
+_GOV = b"\xb3"
+_VOP = b"\xb6"
+_SIGNATURE = b"SRvc"
+_NEVER = str(1_000_000_000)
+_LAMBDA_PER_QSCALE = 118
+_MAX_TICKS_PER_SECOND = 65535
+_LONGEST_RUN = 254
+_EXACT = {"idct": "simple", "flags": "+bitexact"}  # the standard leaves the IDCT's rounding open
+
+
+class Mpeg4(BaseCodec):
+    name = "mpeg4"
+    encoder = "mpeg4"
+    decoder = "mpeg4"
+    raw_format = "m4v"
+    raw_suffixes = (".m4v",)
+    bit_depths = (8,)
+    default_crf = 23
+    max_side = 8190
+    overhead_bytes = 9
+    has_paper_gop = True
+    decoder_options = MappingProxyType(_EXACT)
+
+    def encoder_options(self, tuning: Tuning) -> dict[str, str]:
+        options = {
+            **_EXACT,  # bitexact also leaves the version banner out
+            "bf": str(PAPER_B_FRAMES),
+            "g": str(PAPER_KEY_INTERVAL) if tuning.paper_gop else _NEVER,
+            "strict": "experimental",  # or a key frame is forced every 600 frames
+            "sc_threshold": _NEVER,
+            "threads": "1",  # each thread would code a slice of its own
+            "qmin": "1",
+        }
+        options["flags"] += "+mv4" if tuning.paper_gop else "+mv4+cgop"
+        if not tuning.draft:
+            options |= {"mbd": "rd", "trellis": "1"}
+        if tuning.crf is None:
+            return options | {"b": str(tuning.bitrate), "bt": str(tuning.bitrate), "lmin": str(_LAMBDA_PER_QSCALE)}
+        # PyAV cannot set a frame's quality, so the rate control is pinned to one Lagrangian instead.
+        pinned = str(round(_qscale(tuning.crf) * _LAMBDA_PER_QSCALE))
+        return options | {"lmin": pinned, "lmax": pinned}
+
+    def nominal_rate(self, frame_rate: Fraction) -> Fraction:
+        return 1 / (1 / frame_rate).limit_denominator(_MAX_TICKS_PER_SECOND)
+
+    def embed(self, data: bytes, payload: bytes) -> bytes:
+        """Put user data just before the picture, which on a key frame is just after the GOV header."""
+        offset = data.index(START_CODE + _VOP)
+        return data[:offset] + START_CODE + _USER_DATA + _SIGNATURE + _stuff(payload) + data[offset:]
+
+    def extract(self, data: bytes) -> list[bytes]:
+        prefix = _USER_DATA + _SIGNATURE
+        return [_unstuff(unit[len(prefix) :]) for _, unit in units(data) if unit.startswith(prefix)]
+
+    def headers(self, data: bytes) -> bytes:
+        return data[: next((offset for offset, unit in units(data) if unit[:1] in (_GOV, _VOP)), 0)]
+
+
+def _qscale(crf: float) -> float:
+    """The quantiser of P frames: it doubles every 6 steps, as x264's does."""
+    return max(1.0, 0.85 * float(2 ** ((crf - 12) / 6)))
+
+
+def _stuff(payload: bytes) -> bytes:
+    """Consistent overhead byte stuffing: no zero byte is left, so no 23 zero bits at any alignment."""
+    stuffed = bytearray()
+    for run in payload.split(b"\x00"):
+        for start in range(0, len(run) + 1, _LONGEST_RUN):
+            piece = run[start : start + _LONGEST_RUN]
+            stuffed += bytes([len(piece) + 1]) + piece
+    return bytes(stuffed)
+
+
+def _unstuff(stuffed: bytes) -> bytes:
+    payload = bytearray()
+    position = 0
+    while position < len(stuffed):
+        step = max(stuffed[position], 1)
+        payload += stuffed[position + 1 : position + step]
+        position += step
+        if step <= _LONGEST_RUN and position < len(stuffed):
+            payload.append(0)
+    return bytes(payload)

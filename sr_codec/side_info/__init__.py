@@ -1,0 +1,8 @@
+"""The side information: one message for each group of frames, carried inside the base stream."""
+
+from __future__ import annotations
+
+from sr_codec.side_info.group import MAX_FRAMES, MAX_LEAD, BlockClass, Group
+from sr_codec.side_info.message import attach, pack, unpack
+
+__all__ = ["MAX_FRAMES", "MAX_LEAD", "BlockClass", "Group", "attach", "pack", "unpack"]
