@@ -1,0 +1,124 @@
+"""The command line: a thin client of the public API. Commands import what is heavy only when they run."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import importlib.util
+import logging
+import os
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from types import FrameType
+
+from sr_codec.cli.options import Parser
+from sr_codec.errors import Error, SettingsError
+
+_COMMANDS = ("encode", "decode", "info", "compare", "sweep", "enhance")
+_EXAMPLES = """\
+sr-codec encode holiday.mov -o small.mp4
+sr-codec decode small.mp4 -o - | mpv -
+sr-codec info small.mp4
+sr-codec encode --help
+"""
+_SIGNAL_EXIT = 128
+
+
+class _Terminated(BaseException):
+    """SIGTERM or SIGHUP, raised like KeyboardInterrupt so that unfinished outputs are removed."""
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *unused: object) -> None:  # type: ignore[override]
+        import sr_codec
+
+        print(f"sr-codec {sr_codec.__version__}")
+        parser.exit()
+
+
+class _Notices(logging.Handler):
+    """Each distinct warning as one line on standard error, above the progress bar if there is one."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if message not in self._said:
+            self._said.add(message)
+            _say(message)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    summary = "Make video smaller: a standard stream that any player shows, and a decoder that gets more from it."
+    parser = Parser(prog="sr-codec", description=summary, examples=_EXAMPLES)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True, prog="sr-codec")
+    for name in _COMMANDS:
+        if importlib.util.find_spec(f"{__name__}.{name}"):
+            command = importlib.import_module(f"{__name__}.{name}")
+            command.add_parser(subparsers)
+            subparsers.choices[name].set_defaults(run=command.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. The status is 0, 1 for a failure, 2 for a bad option, or 128 plus the number of a signal."""
+    try:
+        with _process_hooks():
+            args = build_parser().parse_args(_protect_file_names(sys.argv[1:] if argv is None else argv))
+            status = args.run(args)
+            sys.stdout.flush()
+            return int(status or 0)
+    except Error as error:
+        _say(f"error: {error}")
+        return 2 if isinstance(error, SettingsError) else 1
+    except MemoryError:
+        _say("error: out of memory")
+        return 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush complains
+        return 0
+    except KeyboardInterrupt:
+        return _SIGNAL_EXIT + signal.SIGINT
+    except _Terminated as termination:
+        return _SIGNAL_EXIT + int(termination.args[0])
+
+
+@contextmanager
+def _process_hooks() -> Iterator[None]:
+    def terminate(number: int, frame: FrameType | None) -> None:
+        raise _Terminated(number)
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]  # respect nohup
+    for number in numbers:
+        signal.signal(number, terminate)
+    logger, notices = logging.getLogger("sr_codec"), _Notices()
+    logger.addHandler(notices)
+    try:
+        yield
+    finally:
+        logger.removeHandler(notices)
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _protect_file_names(arguments: Sequence[str]) -> list[str]:
+    """Keep a file whose name starts with a dash from being taken for an option."""
+
+    def is_file_name(argument: str, previous: str) -> bool:
+        dashed = argument.startswith("-") and "." in argument
+        return dashed and (previous in ("-o", "--output") or os.path.lexists(argument))
+
+    pairs = zip(arguments, ["", *arguments], strict=False)
+    return [f"./{argument}" if is_file_name(argument, previous) else argument for argument, previous in pairs]
+
+
+def _say(message: str) -> None:
+    """File names and tags are the user's text: escape whatever would break the line or steer the terminal."""
+    text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in message)
+    print(f"sr-codec: {text}", file=sys.stderr, flush=True)

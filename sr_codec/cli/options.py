@@ -1,0 +1,97 @@
+"""The parser, and the options that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+import re
+import textwrap
+from collections.abc import Callable
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, TypeVar
+
+from sr_codec.errors import SettingsError
+from sr_codec.settings import parse_size
+
+if TYPE_CHECKING:
+    from sr_codec.media import InputOptions
+
+Subparsers: TypeAlias = "argparse._SubParsersAction[Any]"
+Value = TypeVar("Value")
+
+_INPUT_OPTIONS = ("start", "duration", "size", "fps", "pix_fmt", "strict", "max_size")
+
+
+class Parser(argparse.ArgumentParser):
+    """Help opens with examples, and a bad option is a SettingsError."""
+
+    def __init__(self, *args: Any, examples: str = "", **kwargs: Any) -> None:
+        super().__init__(*args, allow_abbrev=False, **kwargs)
+        self._examples = textwrap.indent(textwrap.dedent(examples).strip(), "  ")
+
+    def format_help(self) -> str:
+        return (f"examples:\n{self._examples}\n\n" if self._examples else "") + super().format_help()
+
+    def error(self, message: str) -> NoReturn:
+        raise SettingsError(f"{message} (see {self.prog} --help)")
+
+
+def add_command(subparsers: Subparsers, name: str, summary: str, examples: str) -> argparse.ArgumentParser:
+    """A command's parser, with --quiet. `summary` is a lower-case phrase, and `examples` one command a line."""
+    description = f"{summary[0].upper()}{summary[1:]}."
+    parser: Parser = subparsers.add_parser(name, help=summary, description=description, examples=examples)
+    parser.add_argument("-q", "--quiet", action="store_true", help="no progress or closing line, only warnings")
+    return parser
+
+
+def add_output_options(parser: argparse.ArgumentParser, help: str) -> None:
+    parser.add_argument("-o", "--output", required=True, metavar="OUT", help=help)
+    parser.add_argument("--force", action="store_true", help="overwrite OUT if it exists")
+
+
+def add_input_options(parser: argparse.ArgumentParser, *, span: bool = True, raw: bool = True) -> None:
+    """Add --strict and --max-size; with `span`, --start and --duration; with `raw`, --size, --fps and --pix-fmt."""
+    add = parser.add_argument_group("input").add_argument
+    if span:
+        add("--start", type=checked(parse_time), metavar="T", help="begin here: seconds or [H:]M:S")
+        add("--duration", type=checked(parse_time), metavar="T", help="take no more than this")
+    if raw:
+        add("--size", type=checked(parse_size), metavar="WxH", help="picture size of raw video")
+        add("--fps", type=checked(parse_rate), metavar="N", help="frame rate of raw video or images (default 25)")
+        add("--pix-fmt", metavar="NAME", help="pixel format of raw video (default yuv420p)")
+    add("--strict", action="store_true", help="fail on damaged or truncated input")
+    add("--max-size", type=checked(parse_size), metavar="WxH", help="refuse larger pictures (default 8192x8192)")
+
+
+def input_options(args: argparse.Namespace) -> InputOptions:
+    from sr_codec.media import InputOptions
+
+    return InputOptions(**given(args, _INPUT_OPTIONS))
+
+
+def given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    """Those of the named options that the user set, so that defaults live in one place."""
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
+
+def checked(parse: Callable[[str], Value]) -> Callable[[str], Value]:
+    """An argparse type from a parser that raises SettingsError, whose message argparse would otherwise hide."""
+
+    def convert(text: str) -> Value:
+        try:
+            return parse(text)
+        except SettingsError as error:
+            raise argparse.ArgumentTypeError(str(error)) from error
+
+    return convert
+
+
+def parse_time(text: str) -> Fraction:
+    if not re.fullmatch(r"(\d{1,9}:){0,2}(\d{1,9}\.?\d{0,9}|\.\d{1,9})", text):
+        raise SettingsError(f"must be seconds or [H:]M:S, such as 90.5 or 1:30.5, not {text!r}")
+    return sum((Fraction(part) * 60**place for place, part in enumerate(reversed(text.split(":")))), Fraction(0))
+
+
+def parse_rate(text: str) -> Fraction:
+    if not re.fullmatch(r"\d{1,9}(\.\d{1,9}|/[1-9]\d{0,8})?", text):
+        raise SettingsError(f"must be a number or a ratio, such as 25 or 30000/1001, not {text!r}")
+    return Fraction(text)

@@ -1,0 +1,77 @@
+"""The containers that we write, what each can hold, and how each video codec is carried."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ContainerKind:
+    """One output container. A set of codecs that is None stands for whatever FFmpeg's muxer takes."""
+
+    muxer: str
+    video: frozenset[str]
+    audio: frozenset[str] | None
+    audio_encoder: str
+    """For audio that cannot be copied."""
+    subtitles: frozenset[str]
+    subtitle_encoder: str | None
+    """For text subtitles that cannot be copied."""
+    has_tags: bool = True
+    """Whether it holds rotation, chapters and HDR metadata."""
+    has_attachments: bool = False
+    has_covers: bool = False
+
+
+def _names(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+CONTAINERS = {
+    ".mp4": ContainerKind(
+        "mp4",
+        _names("h264 mpeg4 hevc av1"),
+        _names("aac mp3 ac3 eac3 alac flac opus dts"),
+        "aac",
+        _names("mov_text dvd_subtitle"),
+        "mov_text",
+        has_covers=True,
+    ),
+    ".mkv": ContainerKind(
+        "matroska",
+        _names("h264 mpeg4 hevc av1 ffv1"),
+        None,
+        "flac",
+        _names("subrip ass webvtt dvd_subtitle dvb_subtitle hdmv_pgs_subtitle"),
+        "subrip",
+        has_attachments=True,
+    ),
+    ".webm": ContainerKind("webm", _names("av1"), _names("opus vorbis"), "libopus", _names("webvtt"), "webvtt"),
+    ".ts": ContainerKind(
+        "mpegts",
+        _names("h264 mpeg4 hevc"),
+        _names("aac aac_latm mp2 mp3 ac3 eac3 opus dts"),
+        "aac",
+        _names("dvb_subtitle"),
+        None,
+        has_tags=False,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Carriage:
+    """How a video codec's packets sit in containers."""
+
+    matroska_id: str
+    to_raw: str = "null"
+    """The bitstream filter that turns a container's packets into those of the raw stream."""
+
+
+CARRIAGE = {
+    "h264": Carriage("V_MPEG4/ISO/AVC", "h264_mp4toannexb"),
+    "hevc": Carriage("V_MPEGH/ISO/HEVC", "hevc_mp4toannexb"),
+    "mpeg4": Carriage("V_MPEG4/ISO/ASP", "dump_extra"),
+    "av1": Carriage("V_AV1"),
+    "ffv1": Carriage("V_FFV1"),
+}

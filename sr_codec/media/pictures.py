@@ -1,0 +1,179 @@
+"""Between FFmpeg's frames and our planes: pixel formats, colour tags, orientation and deinterlacing."""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+
+import av
+import numpy as np
+from av.sidedata.sidedata import Type as SideDataType
+from av.video.plane import VideoPlane
+from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
+
+from sr_codec.frame import Colour, Frame, Plane, Planes, VideoFormat
+
+UNSPECIFIED = 2
+_BT709, _BT601, _BT2020 = 1, 6, 9
+_RESAMPLING = Interpolation.LANCZOS | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INP
+
+
+def pixel_format(format: VideoFormat) -> str:
+    return "yuv420p" if format.bit_depth == 8 else "yuv420p10le"
+
+
+def assumed_matrix(width: int, height: int) -> int:
+    """The matrix that players assume for untagged video of this size."""
+    return _BT709 if width >= 1280 or height > 576 else _BT601
+
+
+def side_data(picture: av.VideoFrame, kind: SideDataType) -> bytes | None:
+    entry = picture.side_data.get(kind)
+    return None if entry is None else bytes(entry)
+
+
+class Converter:
+    """Brings every picture of a video to 4:2:0 at the size and depth of the first. `notify` hears what was changed."""
+
+    def __init__(
+        self, first: av.VideoFrame, frame_rate: Fraction, pixel_aspect: Fraction, notify: Callable[[str], None]
+    ) -> None:
+        self._notify = notify
+        self._reformatter = VideoReformatter()
+        rotation, self._mirrored = _orientation(first)
+        depth = 8 if max(component.bits for component in first.format.components) <= 8 else 10
+        self.format = VideoFormat(first.width, first.height, frame_rate, depth, pixel_aspect, rotation, _colour(first))
+        self._pixel_format = pixel_format(self.format)
+
+    def planes(self, picture: av.VideoFrame) -> Planes:
+        format = self.format
+        resized = (picture.width, picture.height) != (format.width, format.height)
+        converted = picture.format.name.replace("yuvj", "yuv") != self._pixel_format
+        if resized:
+            self._notify(f"the picture size changes; scaled to the first size, {format.width}x{format.height}")
+        if converted:
+            self._notify(f"{picture.format.name} converted to {format.bit_depth}-bit 4:2:0")
+        if resized or converted:
+            picture = self._reformat(picture)
+        y, u, v = (_samples(plane, format.bit_depth) for plane in picture.planes)
+        if self._mirrored:
+            self._notify("the mirror flag was applied to the pixels")
+            y, u, v = (plane[:, ::-1] for plane in (y, u, v))
+        return np.ascontiguousarray(y), np.ascontiguousarray(u), np.ascontiguousarray(v)
+
+    def _reformat(self, picture: av.VideoFrame) -> av.VideoFrame:
+        format = self.format
+        levels = ColorRange.JPEG if format.colour.full_range else ColorRange.MPEG
+        source_levels = ColorRange.JPEG if _is_rgb(picture) or _is_full_range(picture) else ColorRange.MPEG
+        if _is_grey(picture):  # swscale takes all grey for full range, so this leaves the samples alone
+            levels = source_levels = ColorRange.JPEG
+        # For YUV the same matrix on both sides, whichever it is, keeps swscale from going through RGB.
+        matrix = Colorspace.BT2020 if format.colour.matrix == _BT2020 else Colorspace.ITU709
+        return self._reformatter.reformat(
+            picture,
+            format.width,
+            format.height,
+            self._pixel_format,
+            src_colorspace=matrix,
+            dst_colorspace=matrix,
+            interpolation=_RESAMPLING,
+            src_color_range=source_levels,
+            dst_color_range=levels,
+        )
+
+
+def _is_rgb(picture: av.VideoFrame) -> bool:
+    return picture.format.is_rgb or picture.format.has_palette
+
+
+def _is_grey(picture: av.VideoFrame) -> bool:
+    return len(picture.format.components) <= 2 and not picture.format.has_palette
+
+
+def _is_full_range(picture: av.VideoFrame) -> bool:
+    if _is_grey(picture):
+        return picture.color_range != ColorRange.MPEG
+    return picture.color_range == ColorRange.JPEG or picture.format.name.startswith("yuvj")
+
+
+def _colour(picture: av.VideoFrame) -> Colour:
+    primaries, transfer, matrix = (
+        UNSPECIFIED if code in (0, 3) else int(code)  # reserved code points
+        for code in (picture.color_primaries, picture.color_trc, picture.colorspace)
+    )
+    if _is_rgb(picture):
+        return Colour(primaries, transfer, _BT2020 if primaries == _BT2020 else _BT709, full_range=False)
+    if matrix == UNSPECIFIED and "420" not in picture.format.name:
+        matrix = assumed_matrix(picture.width, picture.height)
+    return Colour(primaries, transfer, matrix, _is_full_range(picture))
+
+
+def _orientation(picture: av.VideoFrame) -> tuple[int, bool]:
+    """The quarter turn that a player applies, in degrees, and whether it mirrors left and right before that."""
+    matrix = side_data(picture, SideDataType.DISPLAYMATRIX)
+    if matrix is None:
+        return 0, False
+    a, b, _, c, d = struct.unpack_from("=5i", matrix)
+    mirrored = a * d < b * c
+    if mirrored:
+        a, b = -a, -b
+    return round(-math.degrees(math.atan2(b, a)) / 90) % 4 * 90, mirrored
+
+
+def _samples(plane: VideoPlane, bit_depth: int) -> Plane:
+    """A view of the plane without its padding."""
+    rows = np.frombuffer(memoryview(plane), np.uint8 if bit_depth == 8 else np.uint16).reshape(plane.height, -1)
+    return (rows if plane.line_size > 0 else rows[::-1])[:, : plane.width]
+
+
+def to_picture(planes: Planes, format: VideoFormat) -> av.VideoFrame:
+    picture = av.VideoFrame(format.width, format.height, pixel_format(format))
+    for target, plane in zip(picture.planes, planes, strict=True):
+        _samples(target, format.bit_depth)[:] = plane
+    return picture
+
+
+def upright_format(format: VideoFormat) -> VideoFormat:
+    """The format of frames that went through `upright`."""
+    if format.rotation % 180:
+        format = replace(format, width=format.height, height=format.width, pixel_aspect=1 / format.pixel_aspect)
+    return replace(format, rotation=0)
+
+
+def upright(frame: Frame, rotation: int) -> Frame:
+    """The frame as a player shows it, turned by `rotation` degrees counter-clockwise."""
+    if not rotation % 360:
+        return frame
+    y, u, v = (np.ascontiguousarray(np.rot90(plane, rotation // 90)) for plane in frame.planes)
+    return replace(frame, y=y, u=u, v=v)
+
+
+class Deinterlacer:
+    """One frame out for each frame in, one frame late. Frames that are not flagged interlaced pass unchanged."""
+
+    def __init__(self, first: av.VideoFrame) -> None:
+        self._shape = (first.width, first.height, first.format.name)
+        self._count = 0
+        self._graph = graph = av.filter.Graph()
+        source = graph.add_buffer(width=first.width, height=first.height, format=first.format, time_base=Fraction(1))
+        bwdif = graph.add("bwdif", "mode=send_frame:deint=interlaced")
+        graph.link_nodes(source, bwdif, graph.add("buffersink")).configure()
+
+    def takes(self, picture: av.VideoFrame) -> bool:
+        return self._shape == (picture.width, picture.height, picture.format.name)
+
+    def filter(self, picture: av.VideoFrame | None) -> list[av.VideoFrame]:
+        """The frames that are ready after `picture`; None ends the video."""
+        if picture is not None:
+            picture.pts = self._count
+            self._count += 1
+        self._graph.vpush(picture)
+        ready = []
+        try:
+            while True:
+                ready.append(self._graph.vpull())
+        except (av.BlockingIOError, av.EOFError):
+            return ready

@@ -1,0 +1,71 @@
+"""What reading frames and reading packets share: the open input, its notices, its damage and its other tracks."""
+
+from __future__ import annotations
+
+import logging
+from fractions import Fraction
+from typing import Self
+
+from sr_codec.errors import InputError
+from sr_codec.media.demuxer import Demuxer
+from sr_codec.media.hdr import HdrMetadata
+from sr_codec.media.opening import locate
+from sr_codec.media.options import InputOptions, PathLike
+
+log = logging.getLogger(__name__)
+
+
+class Input:
+    """An open input. Times are seconds from where a player starts, or from `options.start`."""
+
+    hdr = HdrMetadata()
+
+    def __init__(self, path: PathLike, options: InputOptions | None = None) -> None:
+        self.path = path
+        self.options = options or InputOptions()
+        self.location = locate(path)
+        self.name = self.location.name
+        self.demuxer = Demuxer(self.location, self.options)
+        self.codec_name = self.demuxer.codec_name
+        self.origin = self.demuxer.origin
+        self._opened = [self.demuxer]
+        self._said: set[str] = set()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        while self._opened:
+            self._opened.pop().close()
+
+    @property
+    def seekable(self) -> bool:
+        """Whether the input is a file, which can be read more than once."""
+        return self.location.repeatable
+
+    def reopen(self) -> Demuxer:
+        """Another pass over a seekable input, closed with this object at the latest."""
+        self._opened.append(Demuxer(self.location, self.options))
+        return self._opened[-1]
+
+    def release(self, demuxer: Demuxer) -> None:
+        """Close a pass that `reopen` began."""
+        if demuxer is not self.demuxer and demuxer in self._opened:
+            self._opened.remove(demuxer)
+            demuxer.close()
+
+    def notify(self, message: str) -> None:
+        """Tell the user, once."""
+        if message not in self._said:
+            self._said.add(message)
+            log.warning("%s: %s", self.name, message)
+
+    def report_fault(self, fault: str, time: Fraction) -> None:
+        """Warn, or fail if the options are strict, that the input has `fault` at `time` seconds into the file."""
+        message = f"{fault} at {float(time):.3f} s"
+        if self.options.strict:
+            raise InputError(f"{self.name}: {message}")
+        self.notify(f"{message}; what decodes is used")

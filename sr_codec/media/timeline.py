@@ -1,0 +1,84 @@
+"""Times for frames that come in, and decoding times for packets that go out."""
+
+from __future__ import annotations
+
+import heapq
+from collections import deque
+from collections.abc import Iterable
+from fractions import Fraction
+
+MILLISECOND = Fraction(1, 1000)
+JUMP = Fraction(1, 2)
+"""A clock that goes back by more seconds than this has restarted, as where two recordings were joined."""
+
+_REORDER_WINDOW = 32
+
+
+class Clock:
+    """Turns time stamps that may be rounded, missing, repeated or restarted into times that always rise.
+
+    `first` is the time of the video's first frame, and `tick` the unit of the stamps.
+    """
+
+    def __init__(self, frame_rate: Fraction, tick: Fraction, first: Fraction) -> None:
+        self._step = 1 / frame_rate
+        self._tolerance = min(max(tick, Fraction(1, 10**6)), MILLISECOND)
+        self._first = first
+        self._offset = Fraction(0)
+        self._previous: Fraction | None = None
+
+    def time(self, stamp: Fraction | None) -> Fraction:
+        previous = self._previous
+        if stamp is None:
+            time = self._first if previous is None else previous + self._step
+        else:
+            time = self.snap(stamp + self._offset)
+            if previous is not None and time < previous - JUMP:
+                self._offset += previous + self._step - time
+                time = previous + self._step
+            elif previous is not None and time <= previous:
+                time = previous + MILLISECOND
+        self._previous = time
+        return time
+
+    def snap(self, time: Fraction) -> Fraction:
+        """Undo a container's rounding of a constant rate, such as 33, 67, 100 ms for 30 fps."""
+        regular = self._first + round((time - self._first) / self._step) * self._step
+        return regular if abs(regular - time) < self._tolerance else time
+
+
+class DecodingTimes:
+    """Gives each presentation time, pushed in decoding order, a decoding time that rises and is never later.
+
+    The decoding times are the sorted presentation times, delayed by the depth of reordering in the first window.
+    Where later packets are reordered more deeply they are squeezed. Times are in ticks; `step` is one frame.
+    """
+
+    def __init__(self, step: int) -> None:
+        self._step = step
+        self._window: deque[int] = deque()
+        self._unused: list[int] = []  # a heap of the presentation times that no packet has had as its decoding time
+        self._started = False
+
+    def push(self, pts: int) -> list[int]:
+        """The decoding times that are now known, for the oldest packets that lacked one."""
+        self._window.append(pts)
+        heapq.heappush(self._unused, pts)
+        return [self._pop()] if len(self._window) > _REORDER_WINDOW else []
+
+    def flush(self) -> list[int]:
+        return [self._pop() for _ in range(len(self._window))]
+
+    def _pop(self) -> int:
+        if not self._started:
+            self._started = True
+            for _ in range(_reorder_depth(self._window)):
+                heapq.heappush(self._unused, self._unused[0] - self._step)
+        latest = min(pts - distance for distance, pts in enumerate(self._window))
+        self._window.popleft()
+        return min(heapq.heappop(self._unused), latest)
+
+
+def _reorder_depth(times: Iterable[int]) -> int:
+    order = list(times)
+    return max(position - rank for rank, position in enumerate(sorted(range(len(order)), key=order.__getitem__)))

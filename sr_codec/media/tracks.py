@@ -1,0 +1,229 @@
+"""Carry an input's audio, subtitles, covers, attachments, chapters and metadata into an output."""
+
+from __future__ import annotations
+
+import io
+import mimetypes
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import av
+from av.container import OutputContainer
+from av.stream import AttachmentStream, Discard, Disposition, Stream
+from av.subtitles.stream import SubtitleStream
+
+from sr_codec.media.containers import ContainerKind
+from sr_codec.media.demuxer import Demuxer, fraction, is_cover
+from sr_codec.media.reading import Input
+from sr_codec.media.timeline import JUMP
+from sr_codec.media.transcoding import AudioTranscoder, SubtitleTranscoder
+
+# Tags that describe the old file's encoding or structure, not its content.
+_STALE_TAGS = ("encoder", "duration", "bps", "number_of_", "_statistics_", "major_brand", "minor_version")
+_STALE_TAGS += ("compatible_brands", "vendor_id", "timecode")
+_COVER_SUFFIXES = {"mjpeg": ".jpg", "png": ".png", "bmp": ".bmp"}
+_INTERLEAVING = 10  # seconds by which one track may run ahead of another in a file
+
+
+@dataclass
+class _Track:
+    stream: Stream
+    transcoder: AudioTranscoder | SubtitleTranscoder | None = None
+    offset: Fraction = Fraction(0)
+    last: Fraction | None = None
+    last_dts: int | None = None
+
+
+class TrackCopier:
+    """Adds the tracks to `container`, then muxes their packets as the video advances.
+
+    A file is read by a pass of its own, so no audio piles up while the video is being encoded.
+    """
+
+    def __init__(self, source: Input, container: OutputContainer, kind: ContainerKind, video: Stream) -> None:
+        self._source, self._container, self._kind = source, container, kind
+        self._span = source.options.span
+        self._tracks: dict[int, _Track] = {}
+        self._left_out: list[str] = []
+        self._demuxer = demuxer = source.demuxer
+        if source.seekable and len(demuxer.container.streams) > 1:
+            self._demuxer = demuxer = source.reopen()
+        self._queue = demuxer.parked = deque(demuxer.parked)
+        container.metadata.update(_content_tags(demuxer.container.metadata))
+        video.metadata.update(_content_tags(demuxer.video.metadata))
+        video.disposition = Disposition.default
+        self._copy_chapters()
+        for stream in sorted(demuxer.container.streams, key=lambda s: s.type == "attachment" or is_cover(s)):
+            if stream.index != demuxer.video.index:
+                self._add(stream)
+        if self._left_out:
+            source.notify(f"left out of the output: {', '.join(self._left_out)}")
+        self._unread = self._read() if source.seekable and self._tracks else iter(())
+
+    def copy_until(self, time: Fraction | None) -> None:
+        """Mux the packets up to `time` on the output's clock, or all that can be had."""
+        while self._queue or self._fetch():
+            packet = self._queue[0]
+            if packet.stream_index in self._tracks:
+                start = self._start_of(packet)
+                if time is not None and start is not None and start > time + self._span.start:
+                    return
+                self._copy(packet, start)
+            self._queue.popleft()
+
+    def finish(self) -> None:
+        self.copy_until(None)
+        for track in self._tracks.values():
+            for packet in track.transcoder.convert(None) if track.transcoder else ():
+                self._mux(packet, track)
+
+    def _add(self, stream: Stream) -> None:
+        track = None
+        if isinstance(stream, AttachmentStream) and self._kind.has_attachments:
+            self._container.add_stream_from_template(stream)
+            return
+        if stream.type == "data" and stream.name == "bin_data" and self._demuxer.container.chapters():
+            return  # QuickTime's chapter track, which the muxer makes anew
+        if stream.codec_context is not None:
+            if is_cover(stream) and self._kind.has_attachments and self._attach_cover(stream):
+                return
+            track = self._add_track(stream)
+        if track is None:
+            what = "cover" if is_cover(stream) else stream.type
+            self._left_out.append(f"{what} track {stream.index}")
+            return
+        track.stream.metadata.update(_content_tags(stream.metadata))
+        track.stream.disposition = stream.disposition
+        self._tracks[stream.index] = track
+
+    def _add_track(self, stream: Stream) -> _Track | None:
+        kind, codec = self._kind, stream.codec_context.codec
+        name = codec.canonical_name
+        transcoder: AudioTranscoder | SubtitleTranscoder
+        if isinstance(stream, av.AudioStream) and stream.rate and stream.channels:
+            if (kind.audio is None or name in kind.audio) and _muxer_takes(kind, stream):
+                return _Track(self._container.add_stream_from_template(stream))
+            transcoder = AudioTranscoder(stream, self._container, kind.audio_encoder)
+        elif isinstance(stream, SubtitleStream) and name in kind.subtitles:
+            return _Track(self._container.add_stream_from_template(stream))
+        elif isinstance(stream, SubtitleStream) and codec.text_sub and kind.subtitle_encoder:
+            transcoder = SubtitleTranscoder(stream, self._container, kind.subtitle_encoder)
+        elif is_cover(stream) and kind.has_covers and name in _COVER_SUFFIXES:
+            return _Track(self._container.add_stream_from_template(stream, opaque=True))
+        else:
+            return None
+        target = transcoder.stream.codec_context.codec.canonical_name
+        self._source.notify(f"{stream.type} track {stream.index} converted from {name} to {target}")
+        return _Track(transcoder.stream, transcoder)
+
+    def _attach_cover(self, stream: Stream) -> bool:
+        """Matroska holds a cover as an attached file. A demuxer gives its one packet before all others."""
+        suffix = _COVER_SUFFIXES.get(stream.codec_context.codec.canonical_name)
+        if suffix is None or not self._source.seekable:
+            return False
+        demuxer = self._source.reopen()
+        data = b""
+        with suppress(av.FFmpegError):
+            data = bytes(next(demuxer.container.demux(demuxer.container.streams[stream.index])))
+        self._source.release(demuxer)
+        if data:
+            name = stream.metadata.get("filename", f"cover{suffix}")
+            self._container.add_attachment(name, mimetypes.types_map[suffix], data)
+        return bool(data)
+
+    def _copy_chapters(self) -> None:
+        chapters = []
+        for chapter in self._demuxer.container.chapters():
+            time_base = fraction(chapter["time_base"]) or Fraction(1, 1000)
+            start, end = (ticks * time_base - self._source.origin for ticks in (chapter["start"], chapter["end"]))
+            start, end = max(start, self._span.start), end if self._span.end is None else min(end, self._span.end)
+            if start <= end and (end > self._span.start or not end) and not self._span.is_over_at(start):
+                chapter["start"], chapter["end"] = (round((t - self._span.start) / time_base) for t in (start, end))
+                chapters.append(chapter)
+        if chapters and not self._kind.has_tags:
+            self._left_out.append("chapters")
+        elif chapters:
+            self._container.set_chapters(chapters)
+
+    def _read(self) -> Iterator[av.Packet[Any]]:
+        demuxer = self._demuxer
+        if self._span.start > _INTERLEAVING:
+            demuxer.seek(self._source.origin + self._span.start - _INTERLEAVING)
+        demuxer.video.discard = Discard.all
+        with suppress(av.FFmpegError):  # the video's pass reports damage
+            for packet in demuxer.container.demux([demuxer.container.streams[index] for index in self._tracks]):
+                if self._span.is_over_at((self._start_of(packet) or Fraction(0)) - _INTERLEAVING):
+                    return
+                if packet.size:
+                    yield packet
+
+    def _fetch(self) -> bool:
+        packet = next(self._unread, None)
+        if packet is not None:
+            self._queue.append(packet)
+        return packet is not None
+
+    def _start_of(self, packet: av.Packet[Any]) -> Fraction | None:
+        """Seconds into the input."""
+        ticks = packet.dts if packet.pts is None else packet.pts
+        time_base = fraction(packet.time_base)
+        if ticks is None or time_base is None or is_cover(packet.stream):
+            return None
+        return ticks * time_base - self._source.origin + self._tracks[packet.stream_index].offset
+
+    def _copy(self, packet: av.Packet[Any], start: Fraction | None) -> None:
+        track, span = self._tracks[packet.stream_index], self._span
+        time_base = fraction(packet.time_base) or Fraction(1, 1000)
+        duration = (packet.duration or 0) * time_base
+        if is_cover(packet.stream):
+            start = span.start
+        elif start is None:
+            start = track.last or Fraction(0)
+        elif packet.stream.type == "audio" and track.last is not None and start < track.last - JUMP:
+            track.offset += track.last - start
+            start = track.last
+        track.last = end = start + duration
+        if packet.stream.type == "subtitle" and end > span.start:
+            start = max(start, span.start)
+            packet.duration = round(((end if span.end is None else min(end, span.end)) - start) / time_base)
+        if span.is_over_at(start) or (span.start and start < span.start):
+            return
+        packet.pts = packet.dts = round((start - span.start) / time_base)
+        for ready in track.transcoder.convert(packet) if track.transcoder else [packet]:
+            self._mux(ready, track)
+
+    def _mux(self, packet: av.Packet[Any], track: _Track) -> None:
+        """Muxers refuse times that do not rise in the stream's own time base."""
+        self._container.start_encoding()
+        scale = (fraction(packet.time_base) or 1) / (time_base := fraction(track.stream.time_base) or Fraction(1))
+        dts = round((packet.pts or 0) * scale)
+        track.last_dts = dts if track.last_dts is None else max(dts, track.last_dts + 1)
+        packet.pts = packet.dts = track.last_dts
+        packet.duration = round((packet.duration or 0) * scale)
+        packet.stream, packet.time_base = track.stream, time_base
+        self._container.mux(packet)
+
+
+def other_content(demuxer: Demuxer) -> list[str]:
+    """What the input has besides its main video, in words."""
+    streams = (stream for stream in demuxer.container.streams if stream.index != demuxer.video.index)
+    kinds = {"cover" if is_cover(s) else "other video" if s.type == "video" else s.type for s in streams}
+    return sorted(kinds) + (["chapters"] if demuxer.container.chapters() else [])
+
+
+def _content_tags(tags: dict[str, str]) -> dict[str, str]:
+    return {key: value for key, value in tags.items() if not key.lower().startswith(_STALE_TAGS)}
+
+
+def _muxer_takes(kind: ContainerKind, stream: Stream) -> bool:
+    try:
+        with av.open(io.BytesIO(), "w", format=kind.muxer) as trial:
+            trial.add_stream_from_template(stream)
+            trial.start_encoding()
+    except (av.FFmpegError, ValueError):
+        return False
+    return True

@@ -1,0 +1,51 @@
+"""Notice a file that was cut short. FFmpeg's demuxers mostly take the cut for the end."""
+
+from __future__ import annotations
+
+import struct
+from pathlib import Path
+
+_MATROSKA_SEGMENT = b"\x18\x53\x80\x67"
+_TRANSPORT_PACKET_SIZES = (188, 192, 204)
+
+
+def is_cut_short(demuxer: str, head: bytes, size: int, last_packet_end: int, path: Path | None) -> bool:
+    """Whether `size` bytes that begin with `head` are fewer than the container's own structure calls for."""
+    match demuxer.split(",")[0]:
+        case "matroska":
+            return size < _matroska_size(head)
+        case "avi":
+            declared = int.from_bytes(head[4:8], "little")
+            return declared != 0xFFFFFFFF and size < declared + 8
+        case "mpegts":
+            return all(size % packet_size for packet_size in _TRANSPORT_PACKET_SIZES)
+        case "yuv4mpegpipe":
+            return size > last_packet_end
+        case "mov":
+            return path is not None and _has_unfinished_box(path, size)
+    return False
+
+
+def _matroska_size(head: bytes) -> int:
+    """Where the segment ends, or 0 if it was written live and does not say."""
+    start = head.find(_MATROSKA_SEGMENT) + len(_MATROSKA_SEGMENT)
+    if not len(_MATROSKA_SEGMENT) <= start < len(head):
+        return 0
+    length = 9 - head[start].bit_length()
+    unknown = (1 << 7 * length) - 1
+    size = int.from_bytes(head[start : start + length]) & unknown
+    return 0 if size == unknown else start + length + size
+
+
+def _has_unfinished_box(path: Path, size: int) -> bool:
+    position, kind = 0, b""
+    with path.open("rb") as file:
+        while position + 16 <= size:
+            file.seek(position)
+            length, kind, long_length = struct.unpack(">I4sQ", file.read(16))
+            if length == 1:
+                length = long_length
+            if length < 8:
+                return False
+            position += length
+    return position > size and kind in (b"mdat", b"moof", b"moov")  # phones append trailers that are not boxes
