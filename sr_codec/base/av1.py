@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
-from sr_codec.base.codec import BaseCodec, Tuning, join_params
+from sr_codec.base.codec import OWN_KEY_INTERVAL, BaseCodec, Tuning, join_params
 
 _SEQUENCE_HEADER = 1
 _FRAME_HEADER = 3
@@ -15,7 +15,9 @@ _METADATA = 5
 _FRAME = 6
 _HAS_SIZE = 0x02
 _HAS_EXTENSION = 0x04
-_SIGNATURE = b"\x1fSRvc"  # metadata_type 31, "unregistered user private"
+# ITU-T T.35 metadata behind the escape country code. The "unregistered user private" types would be the natural
+# home, but FFmpeg 5 and GStreamer reject a temporal unit that holds one.
+_SIGNATURE = b"\x04\xffSRvc"
 _STOP_BIT = b"\x80"
 _NEVER = 1 << 24
 _MAX_FRAME_RATE = Fraction(240)
@@ -37,7 +39,7 @@ class Av1(BaseCodec):
     crf_range = (1, 70)
     default_crf = 35
     crf_per_qp = 2.0
-    min_side = 16
+    min_side = 64  # below this, SVT-AV1 turns tools off and refuses a bitrate
     max_side = 8192
     overhead_bytes = 3 + len(_SIGNATURE)
     prefilters = True
@@ -46,7 +48,8 @@ class Av1(BaseCodec):
 
     def encoder_options(self, tuning: Tuning) -> dict[str, str]:
         os.environ.setdefault("SVT_LOG", "0")  # the only way to keep SVT-AV1's banner off stderr
-        params: dict[str, object] = {"tune": 1, "scd": 0, "keyint": _NEVER, "lp": min(tuning.threads, 6)}
+        params: dict[str, object] = {"tune": 1, "lp": min(tuning.threads, 6)}
+        params |= {"keyint": OWN_KEY_INTERVAL} if tuning.own_keys else {"keyint": _NEVER, "scd": 0}
         if tuning.crf is not None:
             params["crf"] = round(tuning.crf * 4) / 4
         return {

@@ -9,6 +9,7 @@ from fractions import Fraction
 
 PAPER_KEY_INTERVAL = 6
 PAPER_B_FRAMES = 2
+OWN_KEY_INTERVAL = 250
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Tuning:
     paper_gop: bool = False
     propagation: float | None = None
     draft: bool = False
+    own_keys: bool = False
+    """The encoder places key frames as it does by default, at most 250 frames apart."""
 
 
 class BaseCodec(ABC):
@@ -53,7 +56,7 @@ class BaseCodec(ABC):
 
     @abstractmethod
     def encoder_options(self, tuning: Tuning) -> dict[str, str]:
-        """FFmpeg options for an encoder that places no key frame of its own, unless the paper's GOP is asked for."""
+        """FFmpeg's options for the encoder, which places no key frame of its own unless `tuning` says so."""
 
     @abstractmethod
     def embed(self, data: bytes, payload: bytes) -> bytes:
@@ -70,6 +73,10 @@ class BaseCodec(ABC):
     def trim(self, data: bytes) -> bytes:
         """Return a packet's data without what no decoder needs."""
         return data
+
+    def sequence(self, data: bytes) -> bytes:
+        """Return the part of a key packet whose change calls for a fresh decoder, if FFmpeg's cannot follow it."""
+        return b""
 
     def nominal_rate(self, frame_rate: Fraction) -> Fraction:
         """Return the nearest frame rate that the encoder accepts."""

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import logging
+from collections import deque
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -21,7 +24,8 @@ from sr_codec.frame import Packet, Planes
 log = logging.getLogger(__name__)
 
 _MAX_DELAY = 128  # packets that may pass before a packet's frame comes out: reordering plus frame threads
-_MAX_THREADS = 16
+_MAX_THREADS = 4  # each holds frames, and reconstruction is the slower stage
+_READ_AHEAD = 2
 _KINDS: dict[int, str] = {PictureType.I: "I", PictureType.SI: "I", PictureType.B: "B", PictureType.BI: "B"}
 
 
@@ -30,13 +34,14 @@ class BaseFrame:
     """A decoded base picture and the packet that it came from.
 
     `kind` is "I", "P" or "B". `vectors` is a structured array with the fields of FFmpeg's AVMotionVector, or None.
-    They name no reference frame, and those of MPEG-4's B frames are all zero.
+    They name no reference frame, and those of MPEG-4's B frames are all zero. `number` counts in decoding order.
     """
 
     planes: Planes
     packet: Packet
     kind: str
     vectors: NDArray[Any] | None = None
+    number: int = 0
 
 
 def decode(
@@ -50,28 +55,69 @@ def decode(
     """Yield frames in display order, at most one for each packet.
 
     Packets that do not decode, or whose pictures have more than `max_pixels`, are skipped with one warning.
+    With several threads, decoding runs a little ahead of the caller; `packets` is still read on the caller's thread.
     """
-    context = _open(codec, threads, vectors, max_pixels)
-    pending: dict[int | None, Packet] = {}
-    warned = False
-    for number, packet in enumerate(itertools.chain((packet for packet in packets if packet.data), [None])):
-        coded: av.Packet[av.VideoStream] | None = None
-        if packet is not None:
-            coded = av.Packet(len(packet.data))  # FFmpeg's own buffer has the padding that its readers run into
-            coded.update(packet.data)
-            coded.pts, coded.is_keyframe = number, packet.key
-            pending[number] = packet
-            pending.pop(number - _MAX_DELAY, None)
+    decoder = _Decoder(codec, threads, vectors, max_pixels)
+    feed = itertools.chain((packet for packet in packets if packet.data), [None])
+    if threads == 1:
+        for packet in feed:
+            yield from decoder.send(packet)
+        return
+    with ThreadPoolExecutor(1) as worker:
+        results: deque[Future[list[BaseFrame]]] = deque()
+        for packet in feed:
+            results.append(worker.submit(decoder.send, packet))
+            while len(results) > (_READ_AHEAD if packet else 0):
+                yield from results.popleft().result()
+
+
+class _Decoder:
+    def __init__(self, codec: BaseCodec, threads: int, vectors: bool, max_pixels: int | None) -> None:
+        self._codec, self._vectors = codec, vectors
+        self._open = functools.partial(_open, codec, threads, vectors, max_pixels)
+        self._context = self._open()
+        self._sequence = b""
+        self._pending: dict[int | None, Packet] = {}
+        self._count = 0
+        self._warned = False
+
+    def send(self, packet: Packet | None) -> list[BaseFrame]:
+        """Return the frames that a packet releases; None drains the decoder."""
+        if packet is None:
+            return self._decode(None)
+        frames = []
+        if packet.key and (sequence := self._codec.sequence(packet.data)):
+            if self._sequence not in (b"", sequence):
+                frames = self._decode(None)
+                self._context = self._open()
+            self._sequence = sequence
+        coded = av.Packet(len(packet.data))
+        coded.update(packet.data)  # FFmpeg's own buffer has the padding that its readers run into
+        coded.pts, coded.is_keyframe = self._count, packet.key
+        self._pending[self._count] = packet
+        self._pending.pop(self._count - _MAX_DELAY, None)
+        self._count += 1
+        return frames + self._decode(coded)
+
+    def _decode(self, coded: av.Packet[Any] | None) -> list[BaseFrame]:
         try:
-            pictures = context.decode(coded)
+            pictures = self._context.decode(coded)
         except av.FFmpegError as error:
-            if not warned:
-                log.warning("the base stream is damaged near packet %d: %s", number, error.strerror)
-            pictures, warned = [], True
-        for picture in pictures:
-            if source := pending.pop(picture.pts, None):
-                kind = _KINDS.get(picture.pict_type, "P")
-                yield BaseFrame(from_av(picture), source, kind, _vectors(picture) if vectors else None)
+            if not self._warned:
+                log.warning("the base stream is damaged near packet %d: %s", self._count - 1, error.strerror)
+            self._warned = True
+            return []
+        return [
+            BaseFrame(
+                from_av(picture),
+                packet,
+                _KINDS.get(picture.pict_type, "P"),
+                _vectors(picture) if self._vectors else None,
+                picture.pts or 0,
+            )
+            for picture in pictures
+            if (packet := self._pending.pop(picture.pts, None))
+        ]
 
 
 def _open(codec: BaseCodec, threads: int, vectors: bool, max_pixels: int | None) -> av.VideoCodecContext:
@@ -89,7 +135,5 @@ def _open(codec: BaseCodec, threads: int, vectors: bool, max_pixels: int | None)
 
 def _vectors(picture: av.VideoFrame) -> NDArray[Any] | None:
     # `picture.side_data` would tie the picture into a reference cycle, and so keep its buffers until a collection.
-    for side_data in SideDataContainer(picture):
-        if isinstance(side_data, MotionVectors):
-            return side_data.to_ndarray().copy()
-    return None
+    side_data = cast(Any, SideDataContainer)(picture).get("MOTION_VECTORS")
+    return side_data.to_ndarray().copy() if isinstance(side_data, MotionVectors) else None

@@ -8,6 +8,8 @@ from fractions import Fraction
 from typing import cast
 
 import av
+import av.logging
+import numpy as np
 from av.video.frame import PictureType
 
 from sr_codec.base.codec import PAPER_B_FRAMES, PAPER_KEY_INTERVAL, BaseCodec, Tuning
@@ -16,6 +18,8 @@ from sr_codec.errors import Error, SettingsError
 from sr_codec.frame import Frame, Packet, VideoFormat
 
 _FULL_RANGE = 2
+_TRIAL_SIDE = 128
+_COMPLAINTS = ("Error parsing option", "Unknown option", "Invalid value for")
 
 
 def encode(
@@ -27,7 +31,7 @@ def encode(
     bitrate: int | None,
     threads: int,
     options: Mapping[str, str],
-    keys: Container[int] = (),
+    keys: Container[int] | None = (),
     paper_gop: bool = False,
     propagation: float | None = None,
     draft: bool = False,
@@ -35,6 +39,7 @@ def encode(
     """Code frames with a fresh encoder; the packets of several calls can follow one another in one stream.
 
     Key frames are at frame 0 and at the indices in `keys` only, or with `paper_gop` at every I of IBBPBB.
+    With `keys=None` the encoder places them itself, as in a plain encode.
     Rate control takes the frames as evenly spaced at `format.frame_rate`; packets get their frames' own times.
     `crf` is clamped to the codec's range, `propagation` is x264's and x265's qcomp, `draft` picks a fast preset
     for trials, and `options` are FFmpeg's options for the encoder, which overrule ours.
@@ -43,12 +48,35 @@ def encode(
         raise SettingsError(f"{codec.name} cannot code the IBBPBB pattern of classic mode")
     low, high = codec.crf_range
     crf = None if bitrate else min(max(codec.default_crf if crf is None else crf, low), high)
-    tuning = Tuning(crf, bitrate or None, threads, paper_gop, propagation, draft)
+    tuning = Tuning(
+        crf, bitrate or None, threads, paper_gop, propagation, draft, own_keys=keys is None and not paper_gop
+    )
     if paper_gop:
         keys = range(0, 1 << 62, PAPER_KEY_INTERVAL)
+    keys = () if keys is None else keys
     for run in [frames] if codec.forces_keys else _split(frames, keys):
         context = _open(codec, format, _merge(codec, codec.encoder_options(tuning), options))
         yield from _code(codec, context, run, keys if codec.forces_keys else (), tuning)
+
+
+def check_options(codec: BaseCodec, options: Mapping[str, str]) -> None:
+    """Raise SettingsError unless the encoder takes these options, in a trial on one small frame."""
+    side = max(codec.min_side, _TRIAL_SIDE)
+    luma, chroma = np.zeros((side, side), np.uint8), np.zeros((side // 2, side // 2), np.uint8)
+    frame = Frame(luma, chroma, chroma, Fraction(0), Fraction(1))
+    # FFmpeg only logs a bad entry in the library's own list.
+    level, skips = av.logging.get_level(), av.logging.get_skip_repeated()
+    av.logging.set_skip_repeated(False)
+    av.logging.set_level(av.logging.WARNING)
+    try:
+        with av.logging.Capture(local=False) as lines:
+            list(encode(codec, [frame], VideoFormat(side, side), crf=None, bitrate=None, threads=1, options=options))
+    finally:
+        av.logging.set_level(level)
+        av.logging.set_skip_repeated(skips)
+    for _, _, line in lines:
+        if line.startswith(_COMPLAINTS):
+            raise SettingsError(f"base option {codec.params_option}: {line.strip()}")
 
 
 def _split(frames: Iterable[Frame], keys: Container[int]) -> Iterator[Iterator[Frame]]:
@@ -58,8 +86,8 @@ def _split(frames: Iterable[Frame], keys: Container[int]) -> Iterator[Iterator[F
 
 def _merge(codec: BaseCodec, ours: dict[str, str], theirs: Mapping[str, str]) -> dict[str, str]:
     merged = {**ours, **theirs}
-    if codec.params_option in theirs:
-        merged[codec.params_option] = f"{ours[codec.params_option]}:{theirs[codec.params_option]}"
+    if (name := codec.params_option) and name in theirs:
+        merged[name] = f"{ours[name]}:{theirs[name]}"
     if "flags" in ours and "flags" in theirs:
         merged["flags"] = ours["flags"] + ("" if theirs["flags"].startswith(("+", "-")) else "+") + theirs["flags"]
     return merged
@@ -109,7 +137,7 @@ def _code(
             sent += 1
         for coded in _send(codec, context, picture) if sent else ():
             index = cast(int, coded.pts)
-            if coded.is_keyframe != (index == 0 or index in keys):
+            if not tuning.own_keys and coded.is_keyframe != (index == 0 or index in keys):
                 raise SettingsError(f"the base options moved a key frame (frame {index}); sr-codec must place them")
             if tuning.paper_gop and not _lossless(tuning):
                 _check_paper_type(index, is_b=index < latest, is_last=frame is None and index == sent - 1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from sr_codec.base.annexb import START_CODE, AnnexBCodec, units
-from sr_codec.base.codec import PAPER_B_FRAMES, PAPER_KEY_INTERVAL, Tuning, join_params
+from sr_codec.base.codec import OWN_KEY_INTERVAL, PAPER_B_FRAMES, PAPER_KEY_INTERVAL, Tuning, join_params
 
 _BANNER_UUID = bytes.fromhex("dc45e9bde6d948b7962cd820d923eeef")
 _PAPER_GOP = {
@@ -33,7 +33,9 @@ class H264(AnnexBCodec):
         return unit[0] & 31
 
     def encoder_options(self, tuning: Tuning) -> dict[str, str]:
-        params: dict[str, object] = {"keyint": "infinite", "scenecut": 0, "qcomp": tuning.propagation}
+        params: dict[str, object]
+        params = {"keyint": OWN_KEY_INTERVAL} if tuning.own_keys else {"keyint": "infinite", "scenecut": 0}
+        params["qcomp"] = tuning.propagation
         if tuning.paper_gop:
             params |= _PAPER_GOP
         return {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from sr_codec.base.annexb import AnnexBCodec
-from sr_codec.base.codec import Tuning, join_params
+from sr_codec.base.codec import OWN_KEY_INTERVAL, Tuning, join_params
 
 
 class Hevc(AnnexBCodec):
@@ -32,9 +32,7 @@ class Hevc(AnnexBCodec):
         params = {
             "log-level": "none",
             "info": 0,
-            "keyint": -1,
-            "scenecut": 0,
-            "open-gop": 0,
+            **({"keyint": OWN_KEY_INTERVAL} if tuning.own_keys else {"keyint": -1, "scenecut": 0, "open-gop": 0}),
             "repeat-headers": 1,
             "qcomp": tuning.propagation,
             "pools": tuning.threads,

@@ -6,8 +6,9 @@ from fractions import Fraction
 from types import MappingProxyType
 
 from sr_codec.base.annexb import START_CODE, units
-from sr_codec.base.codec import PAPER_B_FRAMES, PAPER_KEY_INTERVAL, BaseCodec, Tuning
+from sr_codec.base.codec import OWN_KEY_INTERVAL, PAPER_B_FRAMES, PAPER_KEY_INTERVAL, BaseCodec, Tuning
 
+_VOL = range(0x20, 0x30)
 _USER_DATA = b"\xb2"
 _GOV = b"\xb3"
 _VOP = b"\xb6"
@@ -42,7 +43,9 @@ class Mpeg4(BaseCodec):
             "threads": "1",  # each thread would code a slice of its own
             "qmin": "1",
         }
-        options["flags"] += "+mv4" if tuning.paper_gop else "+mv4+cgop"
+        options["flags"] += "+mv4" if tuning.paper_gop or tuning.own_keys else "+mv4+cgop"
+        if tuning.own_keys:
+            options |= {"g": str(OWN_KEY_INTERVAL), "sc_threshold": "0"}
         if not tuning.draft:
             options |= {"mbd": "rd", "trellis": "1"}
         if tuning.crf is None:
@@ -65,6 +68,11 @@ class Mpeg4(BaseCodec):
 
     def headers(self, data: bytes) -> bytes:
         return data[: next((offset for offset, unit in units(data) if unit[:1] in (_GOV, _VOP)), 0)]
+
+    def sequence(self, data: bytes) -> bytes:
+        """The VOL header: on a change of size, FFmpeg's decoder loses the frame that it was holding back."""
+        layers = [unit for _, unit in units(self.headers(data)) if unit[0] in _VOL]
+        return layers[-1] if layers else b""
 
 
 def _qscale(crf: float) -> float:

@@ -59,7 +59,7 @@ def _write_format(bits: BitWriter, format: VideoFormat) -> None:
         bits.fixed(len(FRAME_RATES), 3)
         bits.ratio(format.frame_rate)
     _write_colour(bits, format.colour)
-    if bits.flag((format.bit_depth, format.pixel_aspect, format.rotation) != (8, 1, 0)):
+    if bits.flag(format.bit_depth != 8 or format.pixel_aspect != 1 or format.rotation != 0):
         bits.fixed((8, 10).index(format.bit_depth), 1)
         bits.ratio(format.pixel_aspect)
         bits.flag(format.rotation < 0)
