@@ -76,8 +76,8 @@ class Mpeg4(BaseCodec):
 
 
 def _qscale(crf: float) -> float:
-    """The quantiser of P frames: it doubles every 6 steps, as x264's does."""
-    return max(1.0, 0.85 * float(2 ** ((crf - 12) / 6)))
+    """The quantiser of P frames: it doubles every 6 steps, and gives about the PSNR of x264 at the same CRF."""
+    return max(1.0, float(2 ** ((crf - 10.5) / 6)))
 
 
 def _stuff(payload: bytes) -> bytes:
