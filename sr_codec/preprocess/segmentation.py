@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from sr_codec.frame import Plane
 from sr_codec.side_info import BlockClass
-
-BLOCK_SIDE = 32
+from sr_codec.side_info.classic import BLOCK_SIDE
 
 Activity = NDArray[np.float64]
 """One figure for each 32x32 block, in sample units. Blocks at the right and bottom edges may be partial."""
@@ -71,6 +70,7 @@ def _mean_deviation(rows: _Samples) -> Activity:
     widths = np.minimum(BLOCK_SIDE, width - lefts)
 
     def block_means(values: _Samples) -> Activity:
-        return np.add.reduceat(values.sum(axis=0), lefts, dtype=np.float64) / (widths * height)
+        sums: Activity = np.add.reduceat(values.sum(axis=0), lefts, dtype=np.float64)
+        return sums / (widths * height)
 
     return block_means(np.abs(rows - np.repeat(block_means(rows).astype(np.float32), widths)))
