@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from types import FrameType
 
+import sr_codec
 from sr_codec.cli.options import Parser
 from sr_codec.errors import Error, SettingsError
 
@@ -28,14 +29,6 @@ _SIGNAL_EXIT = 128
 
 class _Terminated(BaseException):
     """SIGTERM or SIGHUP, raised like KeyboardInterrupt so that unfinished outputs are removed."""
-
-
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *unused: object) -> None:  # type: ignore[override]
-        import sr_codec
-
-        print(f"sr-codec {sr_codec.__version__}")
-        parser.exit()
 
 
 class _Notices(logging.Handler):
@@ -55,7 +48,7 @@ class _Notices(logging.Handler):
 def build_parser() -> argparse.ArgumentParser:
     summary = "Make video smaller: a standard stream that any player shows, and a decoder that gets more from it."
     parser = Parser(prog="sr-codec", description=summary, examples=_EXAMPLES)
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action="version", version=f"sr-codec {sr_codec.__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True, prog="sr-codec")
     for name in _COMMANDS:
         if importlib.util.find_spec(f"{__name__}.{name}"):

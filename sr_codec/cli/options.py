@@ -24,8 +24,8 @@ _INPUT_OPTIONS = ("start", "duration", "size", "fps", "pix_fmt", "strict", "max_
 class Parser(argparse.ArgumentParser):
     """Help opens with examples, and a bad option is a SettingsError."""
 
-    def __init__(self, *args: Any, examples: str = "", **kwargs: Any) -> None:
-        super().__init__(*args, allow_abbrev=False, **kwargs)
+    def __init__(self, *, examples: str = "", **kwargs: Any) -> None:
+        super().__init__(allow_abbrev=False, **kwargs)
         self._examples = textwrap.indent(textwrap.dedent(examples).strip(), "  ")
 
     def format_help(self) -> str:
@@ -46,6 +46,10 @@ def add_command(subparsers: Subparsers, name: str, summary: str, examples: str) 
 def add_output_options(parser: argparse.ArgumentParser, help: str) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help=help)
     parser.add_argument("--force", action="store_true", help="overwrite OUT if it exists")
+
+
+def add_threads_option(add: Callable[..., object]) -> None:
+    add("--threads", type=checked(parse_count), metavar="N", help="worker threads (default: one for each core)")
 
 
 def add_input_options(parser: argparse.ArgumentParser, *, span: bool = True, raw: bool = True) -> None:
@@ -83,6 +87,19 @@ def checked(parse: Callable[[str], Value]) -> Callable[[str], Value]:
             raise argparse.ArgumentTypeError(str(error)) from error
 
     return convert
+
+
+def parse_number(text: str) -> float:
+    try:
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        raise SettingsError(f"must be a number, not {text!r}") from None
+
+
+def parse_count(text: str) -> int:
+    if not re.fullmatch(r"-?\d{1,9}", text):
+        raise SettingsError(f"must be a whole number, not {text!r}")
+    return int(text)
 
 
 def parse_time(text: str) -> Fraction:

@@ -8,6 +8,10 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sr_codec import Summary
 
 _LINE_INTERVAL_S = 5
 
@@ -29,6 +33,11 @@ def show_progress(
 def closing_line(args: argparse.Namespace, text: str) -> None:
     if not args.quiet:
         print(text, file=sys.stderr)
+
+
+def describe_run(summary: Summary, elapsed_s: float) -> str:
+    speed = f"{summary.frames} frames in {elapsed_s:.1f} s ({summary.frames / elapsed_s:.1f} fps)"
+    return f"{speed}, {byte_count(summary.video_bytes)} of video at {summary.rate_kbps:.1f} kb/s"
 
 
 def byte_count(count: int) -> str:

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import struct
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
 
+from sr_codec.frame import VideoFormat
 from sr_codec.media.hdr import HdrMetadata
 
 _EBML, _DOC_TYPE, _SEGMENT, _INFO, _TIMESTAMP_SCALE = 0x1A45DFA3, 0x4282, 0x18538067, 0x1549A966, 0x2AD7B1
@@ -11,6 +15,12 @@ _TRACKS, _TRACK_ENTRY, _TRACK_NUMBER, _TRACK_TYPE, _CODEC_ID = 0x1654AE6B, 0xAE,
 _VIDEO, _PIXEL_WIDTH, _PIXEL_HEIGHT, _COLOUR, _MASTERING = 0xE0, 0xB0, 0xBA, 0x55B0, 0x55D0
 _MAX_CLL, _RED_X, _LUMINANCE_MAX = 0x55BC, 0x55D1, 0x55D9  # each the first of a run of consecutive IDs
 _CLUSTER, _TIMESTAMP = 0x1F43B675, 0xE7
+_NAME, _VOID, _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = 0x536E, 0xEC, 0x54B0, 0x54BA, 0x54B2
+_UNIT_ASPECT_RATIO = 3
+_HEADER_BYTES = 1 << 20
+
+RESERVE = "~" * 64
+"""At the end of the first track's title, this keeps room for `state_aspect_ratio`."""
 
 
 def video_header(codec_id: str, width: int, height: int, hdr: HdrMetadata) -> bytes:
@@ -26,6 +36,55 @@ def video_header(codec_id: str, width: int, height: int, hdr: HdrMetadata) -> by
         _element(_TRACKS, _element(_TRACK_ENTRY, track)),
         _element(_CLUSTER, _integer(_TIMESTAMP, 0)),
     )
+
+
+def state_aspect_ratio(path: Path, format: VideoFormat, *, in_pixels: bool) -> None:
+    """Give the first track of a finished file its display size, in place of RESERVE. The file must have no CRCs.
+
+    FFmpeg's muxer takes the ratio from a field that PyAV does not reach, and neither AV1 nor FFV1 makes up for that.
+    """
+    aspect = (format.pixel_aspect * Fraction(format.width, format.height)).limit_denominator(1 << 16)
+    size = (round(aspect * format.height), format.height) if in_pixels else (aspect.numerator, aspect.denominator)
+    display = _integer(_DISPLAY_WIDTH, size[0]) + _integer(_DISPLAY_HEIGHT, size[1])
+    display += b"" if in_pixels else _integer(_DISPLAY_UNIT, _UNIT_ASPECT_RATIO)
+    with path.open("r+b") as file:
+        data = file.read(_HEADER_BYTES)
+        entry = slice(0, len(data))
+        for wanted in (_SEGMENT, _TRACKS, _TRACK_ENTRY):
+            entry = next(body for identifier, _, body in _children(data, entry) if identifier == wanted)
+        parts = []
+        for identifier, whole, body in _children(data, entry):
+            if identifier == _VIDEO:
+                kept = (data[part] for name, part, _ in _children(data, body) if name != _DISPLAY_UNIT)
+                parts.append(_element(_VIDEO, *kept, display))
+            elif identifier != _NAME:
+                parts.append(data[whole])
+            elif title := data[body].removesuffix(RESERVE.encode()):
+                parts.append(_element(_NAME, title))
+        spare = entry.stop - entry.start - sum(map(len, parts)) - len(_element(_VOID))
+        file.seek(entry.start)
+        file.write(b"".join(parts) + _element(_VOID, bytes(spare)))
+
+
+def segment_end(head: bytes) -> int:
+    """The size that a file which begins with `head` should have, or 0 if it was written live and does not say."""
+    for identifier, whole, body in _children(head, slice(0, len(head))):
+        if identifier == _SEGMENT:
+            unknown = (1 << 7 * (body.start - whole.start - 4)) - 1
+            return 0 if body.stop - body.start == unknown else int(body.stop)
+    return 0
+
+
+def _children(data: bytes, parent: slice) -> Iterator[tuple[int, slice, slice]]:
+    """Each element's ID, its whole extent and that of its body."""
+    start = parent.start
+    while start < min(parent.stop, len(data)):
+        size_start = start + 9 - data[start].bit_length()
+        length = 9 - int.from_bytes(data[size_start : size_start + 1]).bit_length()
+        body = size_start + length
+        end = body + (int.from_bytes(data[size_start:body]) & (1 << 7 * length) - 1)
+        yield int.from_bytes(data[start:size_start]), slice(start, end), slice(body, end)
+        start = end
 
 
 def _element(identifier: int, *parts: bytes) -> bytes:

@@ -67,7 +67,8 @@ class Muxer:
         for dts in decoding_times:
             packet = self._waiting.popleft()
             assert packet.time is not None
-            coded: av.Packet[Any] = av.Packet(packet.data)
+            coded: av.Packet[Any] = av.Packet(len(packet.data))
+            coded.update(packet.data)  # FFmpeg's own buffer has the padding that its parsers run into
             coded.stream, coded.time_base = self._stream, Fraction(1, self._timescale)
             coded.pts, coded.dts, coded.is_keyframe = self._ticks(packet.time), dts, packet.key
             coded.duration = self._ticks(packet.duration or Fraction(0))
@@ -82,9 +83,15 @@ def open_muxer(path: Path, kind: ContainerKind, track: VideoTrack, source: Input
     options = {}
     if kind.muxer == "mp4":  # the movie's timescale is that of the edit lists, which hold each track's start
         options = {"movflags": "+faststart", "movie_timescale": str(_timescale(kind, track.format.frame_rate))}
+    restates_aspect = kind.muxer in ("matroska", "webm") and track.format.pixel_aspect != 1 and path.is_file()
+    if restates_aspect:
+        options = {"write_crc32": "0"}
     container = av.open(f"file:{path.absolute()}", "w", format=kind.muxer, container_options=options)
     try:
         muxer = Muxer(container, kind, track, source)
+        if restates_aspect:
+            tags = container.streams.video[0].metadata
+            tags["title"] = tags.get("title", "") + matroska.RESERVE
         yield muxer
         muxer.finish()
         container.close()
@@ -93,6 +100,8 @@ def open_muxer(path: Path, kind: ContainerKind, track: VideoTrack, source: Input
     finally:
         with suppress(av.FFmpegError):
             container.close()
+    if restates_aspect:
+        matroska.state_aspect_ratio(path, track.format, in_pixels=kind.muxer == "webm")
 
 
 def _timescale(kind: ContainerKind, frame_rate: Fraction) -> int:

@@ -9,7 +9,6 @@ import sys
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
 import av
 from av.container import InputContainer
@@ -76,6 +75,10 @@ class Location:
         return self.pipe.size if self.pipe else self.path.stat().st_size if self.path else None
 
 
+def is_file(source: PathLike) -> bool:
+    return source != "-" and os.path.isfile(source)  # noqa: PTH113 (never raises)
+
+
 def locate(source: PathLike) -> Location:
     """Decide what `source` names. An existing file always wins over a URL or a pattern."""
     name = os.fspath(source)
@@ -122,9 +125,8 @@ def _locate_images(name: str, path: Path) -> Location:
 
 def open_container(location: Location, options: InputOptions) -> InputContainer:
     """Open `location`. A local file reaches no network, whatever it names, and a URL reaches no local file."""
-    if Path(location.name).suffix.lower() in _RAW_SUFFIXES or (location.pipe and options.size):
-        if not location.head.startswith(b"YUV4MPEG2"):
-            return _open_raw_video(location, options)
+    if _is_raw_video(location, options):
+        return _open_raw_video(location, options)
     try:
         container = _open(location, options, *_choose_demuxer(location, options))
     except av.FFmpegError as error:
@@ -140,6 +142,12 @@ def open_container(location: Location, options: InputOptions) -> InputContainer:
     return container
 
 
+def _is_raw_video(location: Location, options: InputOptions) -> bool:
+    if location.head.startswith(b"YUV4MPEG2"):
+        return False
+    return Path(location.name).suffix.lower() in _RAW_SUFFIXES or bool(location.pipe and options.size)
+
+
 def _choose_demuxer(location: Location, options: InputOptions) -> tuple[str | None, dict[str, str]]:
     rate = {"framerate": str(exact(options.fps or DEFAULT_RATE))}
     if location.first_image is not None:
@@ -152,22 +160,16 @@ def _choose_demuxer(location: Location, options: InputOptions) -> tuple[str | No
 
 def _open(location: Location, options: InputOptions, demuxer: str | None, settings: dict[str, str]) -> InputContainer:
     protocols = _NETWORK_PROTOCOLS if _URL.match(location.url) else "file"
-    file: Any = location.pipe or location.url
+    file = location.pipe or location.url
     return av.open(
         file,
         "r",
         format=demuxer,
-        options=pixel_limit(options),
+        options={"max_pixels": str(options.max_pixels)},
         container_options={**settings, "protocol_whitelist": protocols},
         metadata_errors="replace",
         buffer_size=1 << 16,
     )
-
-
-def pixel_limit(options: InputOptions) -> dict[str, str]:
-    """The decoder option that refuses oversized pictures before allocating them. Decoders count their padding."""
-    width, height = options.max_size
-    return {"max_pixels": str(min((width + 128) * (height + 128), 2**31 - 1))}
 
 
 def _open_raw_video(location: Location, options: InputOptions) -> InputContainer:

@@ -40,6 +40,11 @@ class InputOptions:
                 raise SettingsError(f"{name} is {size[0]}x{size[1]}; both sides must be 1 or more")
 
     @property
+    def max_pixels(self) -> int:
+        """`max_size` as FFmpeg's decoders count it, with their padding."""
+        return min((self.max_size[0] + 128) * (self.max_size[1] + 128), 2**31 - 1)
+
+    @property
     def span(self) -> Span:
         start = exact(self.start)
         return Span(start, None if self.duration is None else start + exact(self.duration))

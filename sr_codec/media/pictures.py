@@ -10,6 +10,7 @@ from fractions import Fraction
 
 import av
 import numpy as np
+from av.sidedata.sidedata import SideDataContainer
 from av.sidedata.sidedata import Type as SideDataType
 from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
@@ -31,7 +32,8 @@ def assumed_matrix(width: int, height: int) -> int:
 
 
 def side_data(picture: av.VideoFrame, kind: SideDataType) -> bytes | None:
-    entry = picture.side_data.get(kind)
+    # `picture.side_data` would make a reference cycle, which keeps the picture's buffers until a collection.
+    entry = SideDataContainer(picture).get(kind)  # type: ignore[call-arg]
     return None if entry is None else bytes(entry)
 
 

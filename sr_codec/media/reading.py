@@ -14,6 +14,9 @@ from sr_codec.media.options import InputOptions, PathLike
 
 log = logging.getLogger(__name__)
 
+SEEK_MARGINS = (0, 1, 4, 16, 64)
+"""Seconds to aim early, in turn: a container without an index lands after the key frame that is needed."""
+
 
 class Input:
     """An open input. Times are seconds from where a player starts, or from `options.start`."""
@@ -56,6 +59,14 @@ class Input:
         if demuxer is not self.demuxer and demuxer in self._opened:
             self._opened.remove(demuxer)
             demuxer.close()
+
+    def estimate_frame_count(self, frame_rate: Fraction) -> int | None:
+        """How many frames the options select, going by the length that the container states."""
+        span, duration = self.options.span, self.demuxer.duration
+        if duration is None or self.demuxer.is_raw_stream or self.location.pipe:
+            return None
+        end = duration if span.end is None else min(span.end, duration)
+        return max(round((end - span.start) * frame_rate), 1)
 
     def notify(self, message: str) -> None:
         """Tell the user, once."""

@@ -4,26 +4,24 @@ from __future__ import annotations
 
 import itertools
 import math
-import os
-from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from array import array
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 
 import av
+import numpy as np
 
 from sr_codec.errors import InputError
 from sr_codec.frame import Frame, VideoFormat
-from sr_codec.media.demuxer import Demuxer, fraction
+from sr_codec.media.decoder_pass import Decoded, DecoderPass, deinterlaced
+from sr_codec.media.demuxer import fraction
 from sr_codec.media.hdr import read_hdr_metadata
-from sr_codec.media.opening import check_size, pixel_limit
+from sr_codec.media.opening import check_size
 from sr_codec.media.options import InputOptions, PathLike, Span
-from sr_codec.media.pictures import Converter, Deinterlacer
-from sr_codec.media.reading import Input
+from sr_codec.media.pictures import Converter
+from sr_codec.media.reading import SEEK_MARGINS, Input
 from sr_codec.media.timeline import Clock
-
-_MAX_THREADS = 4  # each holds frames, and more are never the bottleneck
-_SEEK_MARGINS = (0, 1, 4, 16, 64)  # seconds; a container without an index lands after the key frame that is needed
 
 
 @dataclass(frozen=True)
@@ -35,72 +33,13 @@ class CodedFrame:
     packet: bytes
 
 
-@dataclass(frozen=True)
-class _Decoded:
-    picture: av.VideoFrame
-    stamp: Fraction | None
-    duration: Fraction
-
-
-class _Pass:
-    """One run of the decoder from where the demuxer stands. Stamps are seconds on the container's clock."""
-
-    def __init__(self, demuxer: Demuxer, threads: int | None, side_data: bool, sought: bool = False) -> None:
-        self.demuxer = demuxer
-        self.damaged = False
-        self._sought = sought
-        self._side_data = side_data
-        self._first_dts: int | None = None
-        self._dts_lag: int | None = None
-        self._decoder = decoder = demuxer.video.codec_context
-        decoder.options = pixel_limit(demuxer.options)
-        decoder.thread_type = "AUTO"
-        decoder.thread_count = 1 if side_data else min(threads or os.cpu_count() or 1, _MAX_THREADS)
-        if side_data:
-            decoder.options |= {"export_side_data": "mvs+venc_params"}
-            decoder.copy_opaque = True
-        self._pictures = self._decode()
-        self.first = next(self._pictures, None)
-
-    def __iter__(self) -> Iterator[_Decoded]:
-        return itertools.chain([self.first] if self.first else [], self._pictures)
-
-    def _decode(self) -> Iterator[_Decoded]:
-        packets = self.demuxer.packets()
-        if self._sought:
-            packets = itertools.dropwhile(lambda packet: not packet.is_keyframe, packets)
-        for packet in itertools.chain(packets, [None]):
-            if packet is not None:
-                self.damaged |= packet.is_corrupt
-                self._first_dts = packet.dts if self._first_dts is None else self._first_dts
-                if self._side_data:
-                    packet.opaque = bytes(packet)
-            try:
-                pictures = self._decoder.decode(packet)
-            except av.FFmpegError:
-                self.damaged = True
-                continue
-            for picture in pictures:
-                self.damaged |= picture.is_corrupt
-                yield _Decoded(picture, self._stamp(picture), picture.duration * self.demuxer.time_base)
-
-    def _stamp(self, picture: av.VideoFrame) -> Fraction | None:
-        if self.demuxer.is_raw_stream:
-            return None
-        ticks = picture.pts
-        if self.demuxer.kind == "avi":  # it stores decoding order only, and a frame leaves the decoder a fixed lag late
-            if picture.dts is None or self._first_dts is None:
-                return None
-            self._dts_lag = picture.dts - self._first_dts if self._dts_lag is None else self._dts_lag
-            ticks = picture.dts - self._dts_lag
-        return None if ticks is None else ticks * self.demuxer.time_base
-
-
 class Source(Input):
     """A video to be read as frames. `frame_count` is the container's word, for progress: it can be off, or None."""
 
     format: VideoFormat
     frame_count: int | None
+    seeks: bool
+    """Whether a later part is reached by seeking. If not, the frames before it are decoded and discarded."""
 
     def __init__(
         self,
@@ -113,14 +52,15 @@ class Source(Input):
         super().__init__(path, options)
         self._threads = threads
         self._side_data = side_data
+        self.seeks = self.seekable and not self.demuxer.is_raw_stream
         try:
-            self._unread: _Pass | None = _Pass(self.demuxer, threads, side_data)
+            self._unread: DecoderPass | None = DecoderPass(self.demuxer, threads, side_data)
             self._describe(self._unread.first)
         except BaseException:
             self.close()
             raise
 
-    def _describe(self, first: _Decoded | None) -> None:
+    def _describe(self, first: Decoded | None) -> None:
         if first is None:
             raise InputError(f"{self.name}: has no frame that decodes")
         check_size(self.name, first.picture.width, first.picture.height, self.options)
@@ -132,16 +72,8 @@ class Source(Input):
         if first.stamp is not None:
             self.origin = min(self.origin, first.stamp)
         self._first_time = Fraction(0) if first.stamp is None else first.stamp - self.origin
-        self.frame_count = self._stated_frame_count()
-
-    def _stated_frame_count(self) -> int | None:
-        span, duration = self.options.span, self.demuxer.duration
-        if self.demuxer.video.frames and span == Span():
-            return self.demuxer.video.frames
-        if duration is None or self.demuxer.is_raw_stream or self.location.pipe:
-            return None
-        end = self._first_time + duration if span.end is None else min(span.end, self._first_time + duration)
-        return max(round((end - max(span.start, self._first_time)) * self.format.frame_rate), 1)
+        stated = self.demuxer.video.frames if self.options.span == Span() else 0
+        self.frame_count = stated or self.estimate_frame_count(self.format.frame_rate)
 
     def frames(self, span: Span | None = None) -> Iterator[Frame]:
         """The frames that the options select, or those of them whose times are in `span`.
@@ -167,18 +99,38 @@ class Source(Input):
         return max(end - math.ceil(span.start * rate), 0)
 
     def sample(self, runs: Sequence[range]) -> list[list[Frame]]:
-        """Runs of frames from about the given positions, which must be in order, of a seekable source."""
-        if self.demuxer.is_raw_stream:
-            numbered = list(zip(runs, ([] for _ in runs), strict=True))
-            for index, frame in zip(range(max(run.stop for run in runs)), self.frames(), strict=False):
-                for run, frames in numbered:
-                    if index in run:
-                        frames.append(frame)
-            return [frames for _, frames in numbered if frames]
-        first = max(self._first_time - self.options.span.start, 0)
-        starts = (Span(first + run.start / self.format.frame_rate) for run in runs)
-        samples = (list(itertools.islice(self.frames(span), len(run))) for span, run in zip(starts, runs, strict=True))
+        """Runs of frames from about the given positions in a seekable source."""
+        samples: list[list[Frame]] = [[] for _ in runs]
+        if self.seeks:
+            first = max(self._first_time - self.options.span.start, Fraction(0))
+            for run, frames in zip(runs, samples, strict=True):
+                frames += itertools.islice(self.frames(Span(first + run.start / self.format.frame_rate)), len(run))
+        else:
+            for index, frame in enumerate(itertools.islice(self.frames(), max(run.stop for run in runs))):
+                for run, frames in zip(runs, samples, strict=True):
+                    frames += [frame] if index in run else []
         return [frames for frames in samples if frames]
+
+    def cut_times(self, interval: int) -> list[Fraction]:
+        """The times of frames `interval`, 2 * `interval` and so on, found without decoding.
+
+        A clock that restarts cannot be sought by, so finding one turns `seeks` off.
+        """
+        demuxer, span = self.reopen(), self.options.span
+        stamps, latest = array("q"), -math.inf
+        for packet in demuxer.packets():
+            stamp = packet.dts if demuxer.kind == "avi" else packet.pts
+            self.seeks &= stamp is not None and (packet.dts is None or packet.dts >= latest)
+            latest = latest if packet.dts is None else packet.dts
+            if not packet.is_discard:
+                stamps.append(stamp or 0)
+        self.release(demuxer)
+        times = (self._first_time + n / self.format.frame_rate for n in range(len(stamps)))
+        if self.seeks:
+            clock = Clock(self.format.frame_rate, demuxer.time_base, self._first_time)
+            times = (clock.snap(int(stamp) * demuxer.time_base - self.origin) for stamp in np.unique(stamps))
+        selected = (time - span.start for time in times if time >= span.start and not span.is_over_at(time))
+        return list(itertools.islice(selected, interval, None, interval))
 
     def _read(self, part: Span) -> Iterator[tuple[Frame, av.VideoFrame]]:
         whole = self.options.span
@@ -196,15 +148,15 @@ class Source(Input):
         if not count and part == Span():
             raise InputError(f"{self.name}: has no frame in the part that --start and --duration select")
 
-    def _begin(self, start: Fraction) -> _Pass:
+    def _begin(self, start: Fraction) -> DecoderPass:
         """A pass whose first frame is not after `start`, and if possible not far before."""
-        if self.seekable and not self.demuxer.is_raw_stream:
-            for margin in _SEEK_MARGINS:
+        if self.seeks:
+            for margin in SEEK_MARGINS:
                 if start - margin <= self._first_time:
                     break
                 demuxer = self.reopen()
                 if demuxer.seek(self.origin + start - margin):
-                    decoding = _Pass(demuxer, self._threads, self._side_data, sought=True)
+                    decoding = DecoderPass(demuxer, self._threads, self._side_data, sought=True)
                     if _starts_by(decoding.first, self.origin + start):
                         decoding.damaged = False  # the frames that lean on the previous group
                         return decoding
@@ -214,15 +166,15 @@ class Source(Input):
             return decoding
         if not self.seekable:
             raise InputError(f"{self.name}: is not a file, so it can be read only once")
-        return _Pass(self.reopen(), self._threads, self._side_data)
+        return DecoderPass(self.reopen(), self._threads, self._side_data)
 
-    def _timed(self, decoding: _Pass, span: Span) -> Iterator[tuple[av.VideoFrame, Fraction, Fraction]]:
+    def _timed(self, decoding: DecoderPass, span: Span) -> Iterator[tuple[av.VideoFrame, Fraction, Fraction]]:
         """The pictures in `span` with their times and durations. Damage is reported once, at the end."""
         clock = Clock(self.format.frame_rate, self.demuxer.time_base, self._first_time)
-        held: _Decoded | None = None
+        held: Decoded | None = None
         held_time = Fraction(0)
         damaged_at: Fraction | None = None
-        for decoded in self._deinterlaced(decoding):
+        for decoded in deinterlaced(decoding, self.notify):
             time = clock.time(None if decoded.stamp is None else decoded.stamp - self.origin)
             if held is not None and held_time >= span.start:
                 yield held.picture, held_time, time - held_time
@@ -244,33 +196,14 @@ class Source(Input):
         if damaged_at is not None:
             self.report_fault("is damaged", damaged_at)
 
-    def _last_duration(self, last: _Decoded | None) -> Fraction:
+    def _last_duration(self, last: Decoded | None) -> Fraction:
         step = 1 / self.format.frame_rate
         if last is None or last.stamp is None or last.duration <= 0:
             return step
         return step if abs(last.duration - step) < self.demuxer.time_base else last.duration
 
-    def _deinterlaced(self, pictures: Iterable[_Decoded]) -> Iterator[_Decoded]:
-        deinterlacer: Deinterlacer | None = None
-        waiting: deque[_Decoded] = deque()
-        for decoded in pictures:
-            picture = decoded.picture
-            if deinterlacer and not deinterlacer.takes(picture):
-                yield from (replace(waiting.popleft(), picture=done) for done in deinterlacer.filter(None))
-                deinterlacer = None
-            if not deinterlacer and picture.interlaced_frame and min(picture.width, picture.height) >= 8:
-                self.notify("interlaced video was deinterlaced")
-                deinterlacer = Deinterlacer(picture)
-            if deinterlacer:
-                waiting.append(decoded)
-                yield from (replace(waiting.popleft(), picture=done) for done in deinterlacer.filter(picture))
-            else:
-                yield decoded
-        if deinterlacer:
-            yield from (replace(waiting.popleft(), picture=done) for done in deinterlacer.filter(None))
 
-
-def _starts_by(first: _Decoded | None, stamp: Fraction) -> bool:
+def _starts_by(first: Decoded | None, stamp: Fraction) -> bool:
     return first is not None and first.stamp is not None and first.stamp <= stamp
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import mimetypes
+import re
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -23,10 +24,14 @@ from sr_codec.media.timeline import JUMP
 from sr_codec.media.transcoding import AudioTranscoder, SubtitleTranscoder
 
 # Tags that describe the old file's encoding or structure, not its content.
-_STALE_TAGS = ("encoder", "duration", "bps", "number_of_", "_statistics_", "major_brand", "minor_version")
-_STALE_TAGS += ("compatible_brands", "vendor_id", "timecode")
+_STALE_TAGS = re.compile(
+    r"(encoder|duration|bps|number_of_\w+|_statistics_\w+|major_brand|minor_version|compatible_brands|vendor_id"
+    r"|timecode)(-\w+)?",
+    re.IGNORECASE,
+)
 _COVER_SUFFIXES = {"mjpeg": ".jpg", "png": ".png", "bmp": ".bmp"}
 _INTERLEAVING = 10  # seconds by which one track may run ahead of another in a file
+_PIPE_INTERLEAVING = 1
 
 
 @dataclass
@@ -76,6 +81,8 @@ class TrackCopier:
             self._queue.popleft()
 
     def finish(self) -> None:
+        if self._span.end is not None and self._tracks and not self._source.seekable:
+            self._read_pipe_until(self._source.origin + self._span.end + _PIPE_INTERLEAVING)
         self.copy_until(None)
         for track in self._tracks.values():
             for packet in track.transcoder.convert(None) if track.transcoder else ():
@@ -161,6 +168,12 @@ class TrackCopier:
                 if packet.size:
                     yield packet
 
+    def _read_pipe_until(self, stamp: Fraction) -> None:
+        """The video stopped at the end of the span, and the last of its audio may lie further on."""
+        for packet in self._demuxer.packets():
+            if packet.pts is None or packet.pts * self._demuxer.time_base > stamp:
+                return
+
     def _fetch(self) -> bool:
         packet = next(self._unread, None)
         if packet is not None:
@@ -216,7 +229,7 @@ def other_content(demuxer: Demuxer) -> list[str]:
 
 
 def _content_tags(tags: dict[str, str]) -> dict[str, str]:
-    return {key: value for key, value in tags.items() if not key.lower().startswith(_STALE_TAGS)}
+    return {key: value for key, value in tags.items() if not _STALE_TAGS.fullmatch(key)}
 
 
 def _muxer_takes(kind: ContainerKind, stream: Stream) -> bool:

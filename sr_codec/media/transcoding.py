@@ -8,7 +8,6 @@ from typing import Any, cast
 
 import av
 from av.container import OutputContainer
-from av.subtitles.codeccontext import SubtitleCodecContext
 from av.subtitles.stream import SubtitleStream
 
 from sr_codec.media.demuxer import fraction
@@ -58,10 +57,10 @@ class SubtitleTranscoder:
     """Turns one track of text subtitles into another text format."""
 
     def __init__(self, source: SubtitleStream, container: OutputContainer, encoder: str) -> None:
-        self._decoder = cast(SubtitleCodecContext, source.codec_context)
+        self._decoder = source.codec_context
         self._decoder.open(strict=False)
         self.stream = cast(SubtitleStream, container.add_stream(encoder))
-        self._encoder = cast(SubtitleCodecContext, self.stream.codec_context)
+        self._encoder = self.stream.codec_context
         self._encoder.time_base = Fraction(1, 1000)
         self._encoder.subtitle_header = self._decoder.subtitle_header
 

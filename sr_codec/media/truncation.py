@@ -5,7 +5,8 @@ from __future__ import annotations
 import struct
 from pathlib import Path
 
-_MATROSKA_SEGMENT = b"\x18\x53\x80\x67"
+from sr_codec.media import matroska
+
 _TRANSPORT_PACKET_SIZES = (188, 192, 204)
 
 
@@ -13,7 +14,7 @@ def is_cut_short(demuxer: str, head: bytes, size: int, last_packet_end: int, pat
     """Whether `size` bytes that begin with `head` are fewer than the container's own structure calls for."""
     match demuxer.split(",")[0]:
         case "matroska":
-            return size < _matroska_size(head)
+            return size < matroska.segment_end(head)
         case "avi":
             declared = int.from_bytes(head[4:8], "little")
             return declared != 0xFFFFFFFF and size < declared + 8
@@ -24,17 +25,6 @@ def is_cut_short(demuxer: str, head: bytes, size: int, last_packet_end: int, pat
         case "mov":
             return path is not None and _has_unfinished_box(path, size)
     return False
-
-
-def _matroska_size(head: bytes) -> int:
-    """Where the segment ends, or 0 if it was written live and does not say."""
-    start = head.find(_MATROSKA_SEGMENT) + len(_MATROSKA_SEGMENT)
-    if not len(_MATROSKA_SEGMENT) <= start < len(head):
-        return 0
-    length = 9 - head[start].bit_length()
-    unknown = (1 << 7 * length) - 1
-    size = int.from_bytes(head[start : start + length]) & unknown
-    return 0 if size == unknown else start + length + size
 
 
 def _has_unfinished_box(path: Path, size: int) -> bool:

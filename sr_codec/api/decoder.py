@@ -1,0 +1,129 @@
+"""Decode a file: frame by frame, or into another file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from fractions import Fraction
+from typing import Self
+
+from sr_codec.api.summary import Progress, Summary
+from sr_codec.decoding import decode_packets, find_first_group
+from sr_codec.errors import InputError, NewerStreamError, StreamError
+from sr_codec.frame import Frame, VideoFormat
+from sr_codec.media import InputOptions, PathLike, check_frame_output, open_frame_writer
+from sr_codec.media.opening import is_file
+from sr_codec.media.packet_source import PacketSource
+from sr_codec.settings import EncodeSettings
+
+_ROUNDING = Fraction(6, 10_000)  # seconds; a little more than Matroska's rounding of a key frame's time
+
+
+class Decoder:
+    """Iterates once over the full-size frames of a stream. Close it, or use it in a `with` block.
+
+    Times are seconds from the start of the file, or from `options.start`. Frames may share planes: copy before
+    writing to one. `frame_count` is an estimate, or None.
+    """
+
+    format: VideoFormat
+    frame_count: int | None
+
+    def __init__(self, source: PathLike, *, options: InputOptions | None = None, threads: int | None = None) -> None:
+        EncodeSettings(threads=threads)  # the same limits
+        self._input = stream = PacketSource(source, options)
+        try:
+            with naming_errors(stream.name):
+                max_size = stream.options.max_size
+                self._video = decode_packets(stream.codec, stream.packets(), threads=threads, max_size=max_size)
+        except BaseException:
+            stream.close()
+            raise
+        self.format = self._video.format
+        self.frame_count = stream.estimate_frame_count(self.format.frame_rate)
+        self._frames = self._select()
+
+    def __iter__(self) -> Iterator[Frame]:
+        return self
+
+    def __next__(self) -> Frame:
+        return next(self._frames)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._video.close()
+        self._input.close()
+
+    def _select(self) -> Iterator[Frame]:
+        stream, span = self._input, self._input.options.span
+        found = False
+        with naming_errors(stream.name):
+            for frame in self._video:
+                self._check_strictly(frame.time)
+                if span.is_over_at(frame.time + _ROUNDING):
+                    break
+                if frame.time + _ROUNDING >= span.start:
+                    found = True
+                    yield replace(frame, time=max(frame.time - span.start, Fraction(0)))
+        if not found:
+            raise InputError(f"{stream.name}: has no frame in the part that --start and --duration select")
+        self._check_strictly(frame.time)
+
+    def _check_strictly(self, time: Fraction) -> None:
+        if self._input.options.strict and self._video.concealed_frames:
+            self._input.report_fault("is damaged", time)
+
+
+def decode(
+    source: PathLike,
+    output: PathLike,
+    *,
+    options: InputOptions | None = None,
+    threads: int | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Summary:
+    """Decode `source` to .y4m, `-` (Y4M on standard output), lossless .mkv or visually lossless .mp4."""
+    check_frame_output(output, force=force, source=source)
+    count, duration = 0, Fraction(0)
+    with (
+        Decoder(source, options=options, threads=threads) as decoder,
+        open_frame_writer(output, decoder.format, source=decoder._input, force=force) as writer,
+    ):
+        for count, frame in enumerate(decoder, 1):
+            writer.write(frame)
+            duration += frame.duration
+            if progress:
+                progress(count, decoder.frame_count)
+    return Summary(count, float(duration), decoder._input.bytes_read)
+
+
+def is_stream(path: PathLike) -> bool:
+    """Whether `path` is a file with our side information. A pipe is left unread, and is not."""
+    if not is_file(path):
+        return False
+    try:
+        with PacketSource(path, InputOptions(max_size=(1 << 16, 1 << 16))) as stream:
+            find_first_group(stream.codec, stream.packets(), stream.options.max_size)
+    except NewerStreamError:
+        return True
+    except (InputError, ValueError):
+        return False
+    return True
+
+
+@contextmanager
+def naming_errors(name: str) -> Iterator[None]:
+    """Put the file's name in front of the codec's errors."""
+    try:
+        yield
+    except StreamError as error:
+        if str(error).startswith(f"{name}: "):
+            raise
+        raise type(error)(f"{name}: {error}") from error

@@ -1,0 +1,187 @@
+"""Encode into a file: from another file, or frame by frame."""
+
+from __future__ import annotations
+
+import queue
+import threading
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
+from fractions import Fraction
+from typing import Self
+
+import numpy as np
+
+from sr_codec import base
+from sr_codec.api.chunks import Chunking, encode_in_chunks
+from sr_codec.api.summary import Progress, Summary
+from sr_codec.encoding import check_settings, encode_frames
+from sr_codec.errors import OutputError
+from sr_codec.frame import Frame, Packet, Planes, VideoFormat
+from sr_codec.media import InputOptions, PathLike, Source, open_source
+from sr_codec.media.packet_writer import check_packet_output, write_packets
+from sr_codec.settings import EncodeSettings
+
+
+def encode(
+    source: PathLike,
+    output: PathLike,
+    settings: EncodeSettings | None = None,
+    *,
+    options: InputOptions | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+) -> Summary:
+    """Encode `source` to .mp4, .mkv, .webm, .ts or a raw stream, with its other tracks where they fit.
+
+    `jobs` processes, or the workers of a Dask `scheduler`, encode chunks side by side. With `resume`, finished chunks
+    outlive an interruption and are used again.
+    """
+    settings = settings or EncodeSettings()
+    codec = base.codec_named(settings.codec)
+    chunking = Chunking(jobs, scheduler, resume)
+    check_settings(settings)
+    check_packet_output(output, codec, force=force, source=source)
+    tally = _Tally()
+    with open_source(source, options, threads=settings.threads) as video, ExitStack() as cleanup:
+        check_settings(settings, video.format)
+        chunking.check(video)
+        settings = _settle(video, settings)
+        if chunking.wanted:
+            tally.frames, packets = cleanup.enter_context(encode_in_chunks(video, output, settings, chunking, progress))
+        else:
+            packets = encode_frames(tally.count_frames(video.frames()), video.format, settings)
+        counted = tally.count_packets(packets, None if chunking.wanted else progress, video.frame_count)
+        write_packets(output, codec, video.format, counted, source=video, force=force)
+    return tally.summary()
+
+
+def _settle(video: Source, settings: EncodeSettings) -> EncodeSettings:
+    """Choose the base size from samples of the whole file, where the first key-frame interval is not all of it."""
+    if settings.mode != "adaptive" or settings.scale != "auto" or not video.seekable:
+        return settings
+    from sr_codec.preprocess import adaptive
+
+    count = video.count_frames()
+    runs = adaptive.sample_plan(video.format, settings, count) if count > settings.keyint else []
+    samples = video.sample(runs) if runs else []
+    return adaptive.settle(samples, video.format, settings) if samples else settings
+
+
+class _Tally:
+    """Counts what passes. A frame is done once a packet reaches its time, since the encoder reads far ahead."""
+
+    def __init__(self) -> None:
+        self.frames = 0
+        self._bytes = 0
+        self._duration = Fraction(0)
+        self._pending: deque[Fraction] = deque()
+
+    def count_frames(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        for frame in frames:
+            self.frames += 1
+            self._pending.append(frame.time)
+            yield frame
+
+    def count_packets(
+        self, packets: Iterable[Packet], progress: Progress | None = None, total: int | None = None
+    ) -> Iterator[Packet]:
+        for packet in packets:
+            assert packet.time is not None and packet.duration is not None
+            self._bytes += len(packet.data)
+            self._duration += packet.duration
+            while self._pending and self._pending[0] < packet.time + packet.duration - Fraction(1, 2000):
+                self._pending.popleft()
+            if progress:
+                progress(self.frames - len(self._pending), total)
+            yield packet
+
+    def summary(self) -> Summary:
+        return Summary(self.frames, float(self._duration), self._bytes)
+
+
+class _Abandoned(Exception):
+    """Unwinds the encoding thread, which removes its unfinished file on the way."""
+
+
+class Encoder:
+    """Encodes the frames written to it. `output` appears at `close`, or when a `with` block ends without an exception.
+
+    Encoding runs on a thread of its own, so an error in one frame can surface at a later `write` or at `close`.
+    """
+
+    def __init__(
+        self, output: PathLike, format: VideoFormat, settings: EncodeSettings | None = None, *, force: bool = False
+    ) -> None:
+        settings = settings or EncodeSettings()
+        codec = base.codec_named(settings.codec)
+        check_settings(settings, format)
+        check_packet_output(output, codec, force=force)
+        self._step = 1 / format.frame_rate
+        self._due = Fraction(0)
+        self._queue: queue.Queue[Frame | _Abandoned | None] = queue.Queue(2)
+        self._error: BaseException | None = None
+        self._closed = False
+        self._tally = tally = _Tally()
+
+        def run() -> None:
+            try:
+                packets = encode_frames(tally.count_frames(self._received()), format, settings)
+                write_packets(output, codec, format, tally.count_packets(packets), force=force)
+            except BaseException as error:
+                self._error = error
+
+        self._thread = threading.Thread(target=run, name="sr-codec encoder", daemon=True)
+        self._thread.start()
+
+    def write(self, frame: Frame | Planes) -> None:
+        """Add a frame, whose planes are copied. Bare (Y, U, V) planes get the next time at the format's rate."""
+        if self._closed:
+            raise OutputError("the encoder is closed")
+        if not isinstance(frame, Frame):
+            frame = Frame(*frame, self._due, self._step)
+        self._due = frame.time + frame.duration
+        y, u, v = (np.array(plane, order="C") for plane in frame.planes)
+        self._send(Frame(y, u, v, frame.time, frame.duration))
+        self._raise_error()
+
+    def close(self) -> Summary:
+        """Finish the file."""
+        self._stop(None)
+        self._raise_error()
+        return self._tally.summary()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
+        if kind is None:
+            self.close()
+        else:
+            self._stop(_Abandoned())
+
+    def _stop(self, last: _Abandoned | None) -> None:
+        if not self._closed:
+            self._closed = True
+            self._send(last)
+        self._thread.join()
+
+    def _send(self, item: Frame | _Abandoned | None) -> None:
+        while self._thread.is_alive():
+            with suppress(queue.Full):
+                return self._queue.put(item, timeout=0.1)
+
+    def _received(self) -> Iterator[Frame]:
+        while (item := self._queue.get()) is not None:
+            if isinstance(item, _Abandoned):
+                raise item
+            yield item
+
+    def _raise_error(self) -> None:
+        if isinstance(self._error, _Abandoned):
+            raise OutputError("the encode was abandoned")
+        if self._error:
+            raise self._error

@@ -1,0 +1,22 @@
+"""What a whole-file call reports while it runs, and when it ends."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+Progress = Callable[[int, int | None], None]
+"""Called with the frames done and their total, which is an estimate or None."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The video that was encoded or decoded. `video_bytes` is the base stream with its side information."""
+
+    frames: int
+    duration_s: float
+    video_bytes: int
+
+    @property
+    def rate_kbps(self) -> float:
+        return self.video_bytes * 8 / 1000 / self.duration_s if self.duration_s else 0.0

@@ -1,0 +1,38 @@
+"""`sr-codec decode`."""
+
+from __future__ import annotations
+
+import argparse
+import time
+
+import sr_codec
+from sr_codec.cli import options
+from sr_codec.cli.progress import closing_line, describe_run, show_progress
+
+_EXAMPLES = """
+    sr-codec decode small.mp4 -o full.mkv
+    sr-codec decode small.mp4 -o - | mpv -
+    sr-codec decode small.mp4 -o excerpt.mp4 --start 1:30 --duration 10
+"""
+
+
+def add_parser(subparsers: options.Subparsers) -> None:
+    parser = options.add_command(subparsers, "decode", "rebuild the full-size video from a stream", _EXAMPLES)
+    parser.add_argument("input", metavar="IN", help="a stream made by encode, or - for a pipe")
+    options.add_output_options(parser, "lossless .mkv, visually lossless .mp4, .y4m, or - for Y4M on standard output")
+    options.add_threads_option(parser.add_argument)
+    options.add_input_options(parser, raw=False)
+
+
+def run(args: argparse.Namespace) -> None:
+    started = time.monotonic()
+    with show_progress(args, "decoding") as progress:
+        summary = sr_codec.decode(
+            args.input,
+            args.output,
+            options=options.input_options(args),
+            threads=args.threads,
+            force=args.force,
+            progress=progress,
+        )
+    closing_line(args, f"decoded {describe_run(summary, time.monotonic() - started)}")

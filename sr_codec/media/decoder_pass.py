@@ -1,0 +1,103 @@
+"""Run an input's own decoder, going on past damage."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import av
+
+from sr_codec.media.demuxer import Demuxer
+from sr_codec.media.pictures import Deinterlacer
+
+_MAX_THREADS = 4  # each holds frames, and more are never the bottleneck
+_MIN_INTERLACED_SIDE = 8
+
+
+@dataclass(frozen=True)
+class Decoded:
+    picture: av.VideoFrame
+    stamp: Fraction | None
+    duration: Fraction
+
+
+class DecoderPass:
+    """One run of the decoder from where the demuxer stands. Stamps are seconds on the container's clock."""
+
+    def __init__(self, demuxer: Demuxer, threads: int | None, side_data: bool, sought: bool = False) -> None:
+        self.demuxer = demuxer
+        self.damaged = False
+        self._sought = sought
+        self._side_data = side_data
+        self._first_dts: int | None = None
+        self._dts_lag: int | None = None
+        self._decoder = decoder = demuxer.video.codec_context
+        decoder.options = {"max_pixels": str(demuxer.options.max_pixels)}
+        decoder.thread_type = "AUTO"
+        decoder.thread_count = 1 if side_data else min(threads or os.cpu_count() or 1, _MAX_THREADS)
+        if side_data:
+            decoder.options |= {"export_side_data": "mvs+venc_params"}
+            decoder.copy_opaque = True
+        self._pictures = self._decode()
+        self.first = next(self._pictures, None)
+
+    def __iter__(self) -> Iterator[Decoded]:
+        return itertools.chain([self.first] if self.first else [], self._pictures)
+
+    def _decode(self) -> Iterator[Decoded]:
+        packets = self.demuxer.packets()
+        if self._sought:
+            packets = itertools.dropwhile(lambda packet: not packet.is_keyframe, packets)
+        for packet in itertools.chain(packets, [None]):
+            if packet is not None:
+                self.damaged |= packet.is_corrupt
+                self._first_dts = packet.dts if self._first_dts is None else self._first_dts
+                if self._side_data:
+                    packet.opaque = bytes(packet)
+            try:
+                pictures = self._decoder.decode(packet)
+            except av.FFmpegError:
+                self.damaged = True
+                continue
+            for picture in pictures:
+                self.damaged |= picture.is_corrupt
+                yield Decoded(picture, self._stamp(picture), picture.duration * self.demuxer.time_base)
+
+    def _stamp(self, picture: av.VideoFrame) -> Fraction | None:
+        if self.demuxer.is_raw_stream:
+            return None
+        ticks = picture.pts
+        if self.demuxer.kind == "avi":  # it stores decoding order only, and a frame leaves the decoder a fixed lag late
+            if picture.dts is None or self._first_dts is None:
+                return None
+            self._dts_lag = picture.dts - self._first_dts if self._dts_lag is None else self._dts_lag
+            ticks = picture.dts - self._dts_lag
+        return None if ticks is None else ticks * self.demuxer.time_base
+
+
+def deinterlaced(pictures: Iterable[Decoded], notify: Callable[[str], None]) -> Iterator[Decoded]:
+    deinterlacer: Deinterlacer | None = None
+    waiting: deque[Decoded] = deque()
+
+    def ready(picture: av.VideoFrame | None) -> list[Decoded]:
+        done = deinterlacer.filter(picture) if deinterlacer else []
+        return [replace(waiting.popleft(), picture=progressive) for progressive in done]
+
+    for decoded in pictures:
+        picture = decoded.picture
+        if deinterlacer and not deinterlacer.takes(picture):
+            yield from ready(None)
+            deinterlacer = None
+        if not deinterlacer and picture.interlaced_frame and min(picture.width, picture.height) >= _MIN_INTERLACED_SIDE:
+            notify("interlaced video was deinterlaced")
+            deinterlacer = Deinterlacer(picture)
+        if deinterlacer:
+            waiting.append(decoded)
+            yield from ready(picture)
+        else:
+            yield decoded
+    yield from ready(None)

@@ -1,0 +1,125 @@
+"""Read one of our streams as packets, from the last key frame that serves the wanted start."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import av
+from av.bitstream import BitStreamFilterContext
+
+from sr_codec import base
+from sr_codec.decoding import read_message
+from sr_codec.errors import StreamError
+from sr_codec.frame import Packet
+from sr_codec.media.containers import CARRIAGE
+from sr_codec.media.demuxer import Demuxer
+from sr_codec.media.hdr import read_hdr_metadata
+from sr_codec.media.options import InputOptions, PathLike
+from sr_codec.media.reading import SEEK_MARGINS, Input
+
+
+class PacketSource(Input):
+    """A base stream, raw or in a container. Packet times are seconds into the file, whatever `options.start` is."""
+
+    def __init__(self, path: PathLike, options: InputOptions | None = None) -> None:
+        super().__init__(path, options)
+        self.bytes_read = 0
+        self._end = Fraction(0)
+        try:
+            if self.codec_name not in base.CODECS:
+                raise StreamError(
+                    f"{self.name}: no sr-codec side information (it is {self.codec_name}, which is not a base codec); "
+                    "`sr-codec enhance` can upscale any video without it"
+                )
+            self.codec = base.codec_named(self.codec_name)
+            coded = self.demuxer.packets()
+            first = list(itertools.islice(coded, 1))
+            self._coded = itertools.chain(first, coded)
+            if first and not self.demuxer.is_raw_stream:
+                self._inspect(first[0])
+        except BaseException:
+            self.close()
+            raise
+
+    def _inspect(self, first: av.Packet[Any]) -> None:
+        if first.pts is not None and not first.is_discard:
+            self.origin = min(self.origin, first.pts * self.demuxer.time_base)
+        decoder = self.demuxer.video.codec_context
+        if decoder.format and decoder.format.components[0].bits > 8:  # PyAV shows a stream's side data only on frames
+            try:
+                pictures = decoder.decode(first) + decoder.decode(None)
+            except av.FFmpegError:
+                return
+            self.hdr = read_hdr_metadata(pictures[0]) if pictures else self.hdr
+
+    def packets(self) -> Iterator[Packet]:
+        """The packets in decoding order. Call it once."""
+        for packet in self._from_entry_point(self.options.span.start):
+            self.bytes_read += len(packet.data)
+            yield packet
+
+    def _from_entry_point(self, start: Fraction) -> Iterator[Packet]:
+        if not start:
+            return self._raw(self.demuxer, self._coded)
+        if self.seekable and not self.demuxer.is_raw_stream:
+            for margin in itertools.takewhile(lambda margin: margin < start, SEEK_MARGINS):
+                demuxer = self.reopen()
+                if demuxer.seek(self.origin + start - margin):
+                    packets = self._raw(demuxer, demuxer.packets())
+                    if held := self._skip(packets, start, from_top=False):
+                        return itertools.chain(held, packets)
+                self.release(demuxer)
+        packets = self._raw(self.demuxer, self._coded)
+        return itertools.chain(self._skip(packets, start, from_top=True), packets)
+
+    def _skip(self, packets: Iterator[Packet], start: Fraction, from_top: bool) -> list[Packet]:
+        """Read past `start`, and return what was read since the last key frame from which `start` decodes exactly."""
+        held: list[Packet] = []
+        entered = from_top
+        group_end: Fraction | None = None
+        for packet in packets:
+            message = read_message(self.codec, packet, self.options.max_size)
+            time = packet.time
+            if message and (group := message.group):
+                if time is None and from_top:  # a raw stream's only clock is the sum of its durations
+                    time = Fraction(0) if group_end is None else group_end + sum(group.durations[: group.lead])
+                if time is not None:
+                    group_end = time + sum(group.durations[group.lead :])
+                    if packet.key and (group_end if group.lead else time) <= start:  # a lead looks across the key
+                        held, entered, packet = [], True, replace(packet, time=time)
+            if entered:
+                held.append(packet)
+            if time is not None and time > start:
+                break
+        return held
+
+    def _raw(self, demuxer: Demuxer, coded: Iterable[av.Packet[Any]]) -> Iterator[Packet]:
+        """Packets in the byte format of the raw stream."""
+        to_raw = self._filter(demuxer)
+        damaged_at = None
+        for packet in coded:
+            time = duration = None
+            if packet.pts is not None and not demuxer.is_raw_stream:
+                time = packet.pts * demuxer.time_base - self.origin
+                duration = (packet.duration or 0) * demuxer.time_base
+                self._end = max(self._end, time + duration)
+            try:
+                yield from [Packet(bytes(raw), raw.is_keyframe, time, duration) for raw in to_raw.filter(packet)]
+            except av.FFmpegError:
+                damaged_at = self._end if damaged_at is None else damaged_at
+        if demuxer.was_cut_short():
+            self.report_fault("is cut short: it stops", self._end)
+        elif damaged_at is not None:
+            self.report_fault("is damaged", damaged_at)
+
+    def _filter(self, demuxer: Demuxer) -> BitStreamFilterContext:
+        if not demuxer.is_raw_stream:
+            try:
+                return BitStreamFilterContext(CARRIAGE[self.codec_name].to_raw, demuxer.video)
+            except av.FFmpegError as error:
+                raise StreamError(f"{self.name}: the video's header is damaged") from error
+        return BitStreamFilterContext("null", demuxer.video)
