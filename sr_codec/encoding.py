@@ -85,7 +85,7 @@ def _checked_plane(plane: Plane, shape: tuple[int, int], bit_depth: int, name: s
         raise InputError(f"{name} must be {sample} of shape {shape}, not {plane.dtype} of shape {plane.shape}")
     if bit_depth > 8 and plane.max() >> bit_depth:
         raise InputError(f"{name} holds the value {plane.max()}, which does not fit {bit_depth} bits")
-    return np.ascontiguousarray(plane)
+    return np.array(plane, order="C")  # a copy: the modes look ahead, and a caller may reuse its buffers
 
 
 def _timed(frames: Iterable[Frame], frame_rate: Fraction) -> Iterator[Frame]:

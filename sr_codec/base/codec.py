@@ -24,6 +24,8 @@ class Tuning:
     draft: bool = False
     own_keys: bool = False
     """The encoder places key frames as it does by default, at most 250 frames apart."""
+    frugality: float = 1.0
+    """For a codec that needs priming: the factor by which to cut the bits that its first frames would get."""
 
 
 class BaseCodec(ABC):
@@ -50,6 +52,10 @@ class BaseCodec(ABC):
     has_paper_gop: bool = False
     forces_keys: bool = True
     """The encoder obeys a request for a key frame in every rate mode; otherwise it is restarted there."""
+    needs_priming: bool = False
+    """The encoder's rate control starts blind, and is far off for seconds unless told how hard the video is."""
+    drains_vectors: bool = True
+    """FFmpeg's decoder exports the vectors of the frames that it releases at the end of the stream."""
     params_option: str | None = None
     """The option that holds the encoder library's own `name=value:...` list."""
     decoder_options: Mapping[str, str] = {}

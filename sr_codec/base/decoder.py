@@ -6,7 +6,7 @@ import functools
 import itertools
 import logging
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, cast
@@ -51,13 +51,15 @@ def decode(
     threads: int,
     vectors: bool = False,
     max_pixels: int | None = None,
-) -> Iterator[BaseFrame]:
+    on_damage: Callable[[str], None] = log.warning,
+) -> Generator[BaseFrame]:
     """Yield frames in display order, at most one for each packet.
 
-    Packets that do not decode, or whose pictures have more than `max_pixels`, are skipped with one warning.
+    Packets that do not decode, or whose pictures have more than `max_pixels`, are skipped; `on_damage` hears of
+    the first.
     With several threads, decoding runs a little ahead of the caller; `packets` is still read on the caller's thread.
     """
-    decoder = _Decoder(codec, threads, vectors, max_pixels)
+    decoder = _Decoder(codec, threads, vectors, max_pixels, on_damage)
     feed = itertools.chain((packet for packet in packets if packet.data), [None])
     if threads == 1:
         for packet in feed:
@@ -72,39 +74,48 @@ def decode(
 
 
 class _Decoder:
-    def __init__(self, codec: BaseCodec, threads: int, vectors: bool, max_pixels: int | None) -> None:
-        self._codec, self._vectors = codec, vectors
+    def __init__(
+        self, codec: BaseCodec, threads: int, vectors: bool, max_pixels: int | None, on_damage: Callable[[str], None]
+    ) -> None:
+        self._codec, self._vectors, self._on_damage = codec, vectors, on_damage
         self._open = functools.partial(_open, codec, threads, vectors, max_pixels)
         self._context = self._open()
         self._sequence = b""
         self._pending: dict[int | None, Packet] = {}
+        self._last_key: Packet | None = None
         self._count = 0
         self._warned = False
 
     def send(self, packet: Packet | None) -> list[BaseFrame]:
         """Return the frames that a packet releases; None drains the decoder."""
         if packet is None:
-            return self._decode(None)
+            return self._drain()
         frames = []
         if packet.key and (sequence := self._codec.sequence(packet.data)):
             if self._sequence not in (b"", sequence):
-                frames = self._decode(None)
+                frames = self._drain()
                 self._context = self._open()
             self._sequence = sequence
-        coded = av.Packet(len(packet.data))
-        coded.update(packet.data)  # FFmpeg's own buffer has the padding that its readers run into
-        coded.pts, coded.is_keyframe = self._count, packet.key
+        if packet.key:
+            self._last_key = packet
         self._pending[self._count] = packet
         self._pending.pop(self._count - _MAX_DELAY, None)
         self._count += 1
-        return frames + self._decode(coded)
+        return frames + self._decode(_to_av(packet, self._count - 1))
+
+    def _drain(self) -> list[BaseFrame]:
+        frames = []
+        if self._vectors and self._last_key and not self._codec.drains_vectors:
+            # One more key frame, itself discarded, pushes the last frame out with its vectors, as more stream would.
+            frames = self._decode(_to_av(self._last_key, self._count))
+        return frames + self._decode(None)
 
     def _decode(self, coded: av.Packet[Any] | None) -> list[BaseFrame]:
         try:
             pictures = self._context.decode(coded)
         except av.FFmpegError as error:
             if not self._warned:
-                log.warning("the base stream is damaged near packet %d: %s", self._count - 1, error.strerror)
+                self._on_damage(f"the base stream is damaged near packet {self._count - 1}: {error.strerror}")
             self._warned = True
             return []
         return [
@@ -118,6 +129,13 @@ class _Decoder:
             for picture in pictures
             if (packet := self._pending.pop(picture.pts, None))
         ]
+
+
+def _to_av(packet: Packet, number: int) -> av.Packet[Any]:
+    coded = av.Packet(len(packet.data))  # FFmpeg's own buffer has the padding that its readers run into
+    coded.update(packet.data)
+    coded.pts, coded.is_keyframe = number, packet.key
+    return coded
 
 
 def _open(codec: BaseCodec, threads: int, vectors: bool, max_pixels: int | None) -> av.VideoCodecContext:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import cast
 
 import av
@@ -18,6 +20,9 @@ from sr_codec.errors import Error, SettingsError
 from sr_codec.frame import Frame, Packet, VideoFormat
 
 _FULL_RANGE = 2
+_PRIMING_FRAMES = 24
+_PRIMING_TRIALS = 5
+_MAX_FRUGALITY = 64
 _TRIAL_SIDE = 128
 _COMPLAINTS = ("Error parsing option", "Unknown option", "Invalid value for")
 
@@ -54,9 +59,19 @@ def encode(
     if paper_gop:
         keys = range(0, 1 << 62, PAPER_KEY_INTERVAL)
     keys = () if keys is None else keys
-    for run in [frames] if codec.forces_keys else _split(frames, keys):
+    forced = keys if codec.forces_keys else ()
+
+    def code(run: Iterable[Frame], tuning: Tuning) -> Iterator[Packet]:
         context = _open(codec, format, _merge(codec, codec.encoder_options(tuning), options))
-        yield from _code(codec, context, run, keys if codec.forces_keys else (), tuning)
+        return _code(codec, context, run, forced, tuning)
+
+    if bitrate and codec.needs_priming:
+        rest = iter(frames)
+        opening = list(itertools.islice(rest, _PRIMING_FRAMES))
+        tuning = _primed(tuning, partial(code, opening), float(bitrate / format.frame_rate) * len(opening) / 8)
+        frames = itertools.chain(opening, rest)
+    for run in [frames] if codec.forces_keys else _split(frames, keys):
+        yield from code(run, tuning)
 
 
 def check_options(codec: BaseCodec, options: Mapping[str, str]) -> None:
@@ -77,6 +92,15 @@ def check_options(codec: BaseCodec, options: Mapping[str, str]) -> None:
     for _, _, line in lines:
         if line.startswith(_COMPLAINTS):
             raise SettingsError(f"base option {codec.params_option}: {line.strip()}")
+
+
+def _primed(tuning: Tuning, trial: Callable[[Tuning], Iterable[Packet]], target_bytes: float) -> Tuning:
+    for _ in range(_PRIMING_TRIALS if target_bytes else 0):
+        excess = sum(len(packet.data) for packet in trial(tuning)) / target_bytes
+        if abs(excess - 1) < 0.03:
+            break
+        tuning = replace(tuning, frugality=min(max(tuning.frugality * excess, 1 / _MAX_FRUGALITY), _MAX_FRUGALITY))
+    return tuning
 
 
 def _split(frames: Iterable[Frame], keys: Container[int]) -> Iterator[Iterator[Frame]]:

@@ -6,7 +6,7 @@ from fractions import Fraction
 from types import MappingProxyType
 
 from sr_codec.base.annexb import START_CODE, units
-from sr_codec.base.codec import OWN_KEY_INTERVAL, PAPER_B_FRAMES, PAPER_KEY_INTERVAL, BaseCodec, Tuning
+from sr_codec.base.codec import OWN_KEY_INTERVAL, PAPER_B_FRAMES, BaseCodec, Tuning
 
 _VOL = range(0x20, 0x30)
 _USER_DATA = b"\xb2"
@@ -15,6 +15,7 @@ _VOP = b"\xb6"
 _SIGNATURE = b"SRvc"
 _NEVER = str(1_000_000_000)
 _LAMBDA_PER_QSCALE = 118
+_BITS_PER_MACROBLOCK = 100  # typical, at quantiser 2
 _MAX_TICKS_PER_SECOND = 65535
 _LONGEST_RUN = 254
 _EXACT = {"idct": "simple", "flags": "+bitexact"}  # the standard leaves the IDCT's rounding open
@@ -31,13 +32,15 @@ class Mpeg4(BaseCodec):
     max_side = 8190
     overhead_bytes = 9
     has_paper_gop = True
+    drains_vectors = False
+    needs_priming = True
     decoder_options = MappingProxyType(_EXACT)
 
     def encoder_options(self, tuning: Tuning) -> dict[str, str]:
         options = {
             **_EXACT,  # bitexact also leaves the version banner out
             "bf": str(PAPER_B_FRAMES),
-            "g": str(PAPER_KEY_INTERVAL) if tuning.paper_gop else _NEVER,
+            "g": _NEVER,
             "strict": "experimental",  # or a key frame is forced every 600 frames
             "sc_threshold": _NEVER,
             "threads": "1",  # each thread would code a slice of its own
@@ -49,7 +52,16 @@ class Mpeg4(BaseCodec):
         if not tuning.draft:
             options |= {"mbd": "rd", "trellis": "1"}
         if tuning.crf is None:
-            return options | {"b": str(tuning.bitrate), "bt": str(tuning.bitrate), "lmin": str(_LAMBDA_PER_QSCALE)}
+            assert tuning.bitrate is not None
+            return options | {
+                "b": str(tuning.bitrate),
+                "bt": str(tuning.bitrate // (3 if tuning.paper_gop else 1)),  # how far the stream may run ahead
+                "lmin": str(_LAMBDA_PER_QSCALE),
+                "lmax": str(round(_qscale(self.crf_range[1]) * _LAMBDA_PER_QSCALE)),
+                "rc_init_cplx": str(_BITS_PER_MACROBLOCK * tuning.frugality),
+                "rc_eq": "tex",  # a steady quantiser, which moves only as the stream runs ahead or behind
+                "qdiff": "31",  # or the first frames are held near quantiser 5
+            }
         # PyAV cannot set a frame's quality, so the rate control is pinned to one Lagrangian instead.
         pinned = str(round(_qscale(tuning.crf) * _LAMBDA_PER_QSCALE))
         return options | {"lmin": pinned, "lmax": pinned}

@@ -7,6 +7,7 @@ import logging
 import os
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import replace
 
 from sr_codec import base
@@ -52,12 +53,18 @@ class DecodedVideo:
         self._timeline = Timeline(first)
         self._rebuilder = Rebuilder()
         self._format_changed = False
+        self._frames_lost = False
         self._frames = self._decode(packets)
 
     @property
     def concealed_frames(self) -> int:
         """How many frames so far were only interpolated, for want of usable side information."""
         return self._rebuilder.concealed_frames
+
+    @property
+    def damaged(self) -> bool:
+        """Whether any frame so far was concealed, or is known to be missing."""
+        return self._frames_lost or self.concealed_frames > 0
 
     def __iter__(self) -> Iterator[Frame]:
         return self
@@ -75,14 +82,18 @@ class DecodedVideo:
         with ThreadPoolExecutor(self._threads) as pool:
             for span in self._spans(packets):
                 for duration in timeline.begin(span):
-                    if picture is not None:
-                        yield timeline.show(picture, duration)
+                    assert picture is not None  # nothing is owed before the first frame
+                    yield timeline.show(picture, duration)
                 shown = 0
                 for rebuilt in self._rebuilder.pictures(span, pool):
                     picture = self._conform(rebuilt, span.group.format)
                     yield timeline.show(picture, span.group.durations[shown])
                     shown += 1
                 timeline.end(span, shown)
+                if missing := len(span.group.durations) - shown:
+                    self._report(
+                        f"the stream is cut short or damaged near {timeline.seconds:.3f} s: it lacks {missing} frame(s)"
+                    )
         if picture is None:
             raise StreamError("no frame of the base stream decodes: it is damaged, or larger than the size limit")
 
@@ -100,10 +111,20 @@ class DecodedVideo:
         max_pixels = (self._max_size[0] + _ALIGNMENT) * (self._max_size[1] + _ALIGNMENT)
         for run_mode, run in itertools.groupby(packets, mode_of):
             frames = base.decode(
-                self._codec, run, threads=self._threads, vectors=run_mode == "classic", max_pixels=max_pixels
+                self._codec,
+                run,
+                threads=self._threads,
+                vectors=run_mode == "classic",
+                max_pixels=max_pixels,
+                on_damage=self._report,
             )
             tagged = ((frame, read_message(self._codec, frame.packet, self._max_size)) for frame in frames)
-            yield from split_spans(tagged, self._timeline)
+            with closing(frames):
+                yield from split_spans(tagged, self._timeline)
+
+    def _report(self, loss: str) -> None:
+        self._frames_lost = True
+        log.warning("%s", loss)
 
     def _conform(self, picture: Planes, format: VideoFormat) -> Planes:
         """Bring the pictures of a joined stream to the first one's size and depth."""

@@ -67,7 +67,7 @@ def split_spans(frames: Iterable[Tagged], timeline: Timeline) -> Iterator[Span]:
         first, message = ahead[0]
         if found := window.carrier():
             distance, group, fault = found
-            span = _described(group, first.packet.time, fault, cut=group.lead - distance)
+            span = _described(group, ahead[distance][0].packet.time, fault, cut=group.lead - distance)
         else:
             distance = 0
             group = timeline.guess_group(first.packet, ahead[1][0].packet if len(ahead) > 1 else None)
@@ -77,8 +77,9 @@ def split_spans(frames: Iterable[Tagged], timeline: Timeline) -> Iterator[Span]:
         yield span
 
 
-def _described(group: Group, time: Fraction | None, fault: str | None, cut: int) -> Span:
+def _described(group: Group, carrier_time: Fraction | None, fault: str | None, cut: int) -> Span:
     rest = replace(group, durations=group.durations[cut:], coded=group.coded[cut:], lead=group.lead - cut)
+    time = None if carrier_time is None else carrier_time - sum(rest.durations[: rest.lead])
     return Span(rest, time, fault, missing=group.durations[:cut])
 
 

@@ -8,14 +8,11 @@ side information, since a raw stream that was copied into a container has made-u
 from __future__ import annotations
 
 import itertools
-import logging
 from fractions import Fraction
 
 from sr_codec.decoding.spans import Span
 from sr_codec.frame import Frame, Packet, Planes
 from sr_codec.side_info import Group
-
-log = logging.getLogger(__name__)
 
 _TOLERANCE = Fraction(1, 1000)  # two times, each rounded to Matroska's milliseconds
 
@@ -28,6 +25,10 @@ class Timeline:
         self._offset = Fraction(0)  # output time less container time
         self._owed: tuple[Fraction, ...] = ()  # durations of described frames that had no base frame
         self._container_agrees = True
+
+    @property
+    def seconds(self) -> float:
+        return float(self._clock)
 
     def begin(self, span: Span) -> tuple[Fraction, ...]:
         """Move to a span's start. Return the durations of lost frames to be filled in before it."""
@@ -53,14 +54,9 @@ class Timeline:
     def end(self, span: Span, shown: int) -> None:
         group = span.group
         self._owed = group.durations[shown:]
-        if self._owed:
-            log.warning(
-                "the stream is cut short or damaged at %.3f s: %d frames of a group are missing",
-                *(self._clock, len(self._owed)),
-            )
         if not span.guessed:
             self._model = group
-            if not self._owed and len(span.base_times) > 1:
+            if not self._owed and not span.missing and len(span.base_times) > 1:
                 self._container_agrees = _agrees(span)
 
     def guess_group(self, packet: Packet, following: Packet | None) -> Group:
