@@ -5,6 +5,8 @@ from __future__ import annotations
 from sr_codec.base.annexb import AnnexBCodec
 from sr_codec.base.codec import OWN_KEY_INTERVAL, Tuning, join_params
 
+_LEAST_QCOMP = 0.5
+
 
 class Hevc(AnnexBCodec):
     name = "hevc"
@@ -34,7 +36,7 @@ class Hevc(AnnexBCodec):
             "info": 0,
             **({"keyint": OWN_KEY_INTERVAL} if tuning.own_keys else {"keyint": -1, "scenecut": 0, "open-gop": 0}),
             "repeat-headers": 1,
-            "qcomp": tuning.propagation,
+            "qcomp": tuning.propagation and max(tuning.propagation, _LEAST_QCOMP),
             "pools": tuning.threads,
             "frame-threads": 1,  # with more, the stream would depend on the thread count
         }
