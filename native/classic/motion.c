@@ -31,7 +31,7 @@ typedef struct {
 } Candidate;
 
 void classic_smooth(const Plane *luma, const Plane *smooth) {
-    const int shift = luma->wide ? 4 : 2; /* the result has 10 bits at either depth */
+    const int shift = luma->wide ? 4 : 2, rounding = 1 << shift >> 1; /* the result has 10 bits at either depth */
     for (int top = 0; top < luma->height; top += SIDE) {
         for (int left = 0; left < luma->width; left += SIDE) {
             const int width = clamp(luma->width - left, 0, SIDE), height = clamp(luma->height - top, 0, SIDE);
@@ -42,7 +42,7 @@ void classic_smooth(const Plane *luma, const Plane *smooth) {
                 const int16_t *row = rows + y * STRIDE;
                 uint16_t *out = (uint16_t *)smooth->data + (size_t)(top + y) * luma->width + left;
                 for (int x = 0; x < width; x++)
-                    out[x] = (uint16_t)(row[x] + 2 * row[x + STRIDE] + row[x + 2 * STRIDE] + (1 << shift >> 1)) >> shift;
+                    out[x] = (uint16_t)(row[x] + 2 * row[x + STRIDE] + row[x + 2 * STRIDE] + rounding) >> shift;
             }
         }
     }
@@ -122,7 +122,8 @@ static Vector search(const Block *block, const Match *starts, int count) {
 /* The block less the neighbour at `vector` sixteenths, in quarter levels. */
 static void subtract(const Block *block, Vector vector, int16_t error[restrict AREA]) {
     Window window, moved;
-    fetch(block->neighbour, block->left + (vector.x >> SUBPEL_BITS), block->top + (vector.y >> SUBPEL_BITS), SIDE, window);
+    const int left = block->left + (vector.x >> SUBPEL_BITS), top = block->top + (vector.y >> SUBPEL_BITS);
+    fetch(block->neighbour, left, top, SIDE, window);
     interpolate(window, vector.x & (SUBPEL - 1), vector.y & (SUBPEL - 1), SIDE, moved);
     for (int y = 0; y < SIDE; y++) {
         KEEP_LOOP
