@@ -23,6 +23,7 @@ Result = TypeVar("Result")
 _Reply = tuple[Any, Error | None, list[str]]  # result, error, notices
 
 _log = logging.getLogger(__name__)
+_children: dict[int, _Worker] = {}
 _CONNECT_TIMEOUT_S = 10
 _WORKER_PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from sr_codec.executor import _serve; _serve()"
 
@@ -120,10 +121,11 @@ class _Worker:
     @staticmethod
     def _start() -> subprocess.Popen[bytes]:
         command = [sys.executable, "-c", _WORKER_PROGRAM, *sys.path]
-        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        environment = {"OMP_NUM_THREADS": "1", **os.environ}  # the jobs fill the cores; BLAS threads would only spin
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
 
-    def call(self, function: Callable[[Any], Any], job: Any) -> _Reply:
-        process, request = self._process, pickle.dumps((function, job))
+    def call(self, request: bytes) -> _Reply:
+        process = self._process
         assert process.stdin and process.stdout
         try:
             pickle.dump(request, process.stdin)
@@ -175,7 +177,7 @@ def _run_locally(
     def run(job: Job) -> tuple[Job, _Reply]:
         worker = idle.get()
         try:
-            return job, worker.call(function, job)
+            return job, worker.call(pickle.dumps((function, job)))
         finally:
             idle.put(worker)
 
@@ -206,20 +208,28 @@ def _connect(scheduler: str) -> Iterator[Any]:
         yield client
 
 
+def _call_child(request: bytes) -> _Reply:
+    """Each thread of a Dask worker has a process for its jobs, so that they share no GIL, CPU clock or crash."""
+    thread = threading.get_ident()
+    if thread not in _children:
+        _children[thread] = _Worker()
+    return _children[thread].call(request)
+
+
 def _run_on_cluster(
     function: Callable[[Job], Any], jobs: Sequence[Job], scheduler: str
 ) -> Generator[tuple[Job, _Reply], None, None]:
     with _connect(scheduler) as client:
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         # Pickled here, because Dask would look for tasks of its own inside tuples and dataclasses.
-        pending = {client.submit(_attempt, pickle.dumps((function, job)), pure=False): job for job in jobs}
+        pending = {client.submit(_call_child, pickle.dumps((function, job)), pure=False): job for job in jobs}
         for future in pending:
             future.add_done_callback(finished.put)
         while pending:
             future = finished.get()
             try:
                 reply = future.result()
-            except Exception as error:  # the job killed several workers in turn, or the scheduler is gone
+            except Exception as error:  # several workers were lost with it in turn, or the scheduler is gone
                 reply = None, _as_error(error), []
             yield pending.pop(future), reply
             future.release()

@@ -1,0 +1,42 @@
+"""`sr-codec compare`."""
+
+from __future__ import annotations
+
+import argparse
+import json
+
+from sr_codec.cli import options
+from sr_codec.cli.progress import show_progress
+
+_EXAMPLES = """
+    sr-codec compare holiday.mov small.mp4
+    sr-codec compare holiday.mov small.mp4 --json
+"""
+
+
+def add_parser(subparsers: options.Subparsers) -> None:
+    parser = options.add_command(subparsers, "compare", "measure a video's quality against its source", _EXAMPLES)
+    add = parser.add_argument
+    add("reference", metavar="REFERENCE", help="the source; --start and --duration select from it alone")
+    add("distorted", metavar="DISTORTED", help="any video with the same frames, or a stream made by encode")
+    add("--json", action="store_true", help="print JSON, with every frame's figures")
+    add("--no-vmaf", dest="vmaf", action="store_false", help="leave out VMAF, which takes most of the time")
+    options.add_input_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from sr_codec.measure.comparison import compare
+    from sr_codec.measure.metrics import METRICS
+
+    reading = options.input_options(args)
+    with show_progress(args, "comparing") as progress:
+        found = compare(args.reference, args.distorted, options=reading, vmaf=args.vmaf, progress=progress)
+    if args.json:
+        print(json.dumps(found))
+        return
+    print(f"{found['frames']} frames, {found['width']}x{found['height']}, {found['bit_depth']} bits")
+    print(f"{'':10}{'mean':>9}{'5th pct':>9}")
+    for name, score in found["metrics"].items():
+        metric = METRICS[name]
+        figures = "".join(f"{value:9.{metric.decimals}f}" for value in (score["mean"], score["p5"]))
+        print(f"{metric.label:10}{figures} {metric.unit}".rstrip())

@@ -1,0 +1,108 @@
+"""`sr-codec sweep`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sr_codec import settings
+from sr_codec.cli import options
+from sr_codec.cli.options import Value, checked
+from sr_codec.cli.progress import closing_line, show_progress
+from sr_codec.errors import SettingsError
+from sr_codec.measure.settings import DEFAULT_FRAMES, DEFAULT_SYSTEMS, KINDS, SweepSettings
+
+if TYPE_CHECKING:
+    from sr_codec.measure.results import Results
+
+_EXAMPLES = """
+    sr-codec sweep holiday.mov -o results
+    sr-codec sweep holiday.mov -o results --systems adaptive-fast,ladder --crf 30,35,40 --no-vmaf
+    sr-codec sweep clips -o results --frames all --scheduler tcp://head:8786
+"""
+_SETTINGS = ("systems", "codec", "crfs", "bitrates", "skip", "vmaf", "scale", "max_base", "keep_frames")
+
+
+def add_parser(subparsers: options.Subparsers) -> None:
+    parser = options.add_command(subparsers, "sweep", "measure what sr-codec saves on your clips", _EXAMPLES)
+    add = parser.add_argument
+    add("clips", nargs="+", metavar="CLIP_OR_FOLDER")
+    add("-o", "--output", required=True, metavar="DIR", help="for the report; points already in it are used again")
+    add("--force", action="store_true", help="overwrite results in DIR that no sweep wrote")
+
+    add = parser.add_argument_group("what to measure").add_argument
+    systems = f"any of {', '.join(KINDS)}, each with an optional :CODEC (default {', '.join(DEFAULT_SYSTEMS)})"
+    add("--systems", type=_listed(str), metavar="A,B", help=systems)
+    add("--codec", choices=settings.CODECS, help="for the systems that name none (default h264)")
+    add("--crf", dest="crfs", type=_listed(options.parse_number), metavar="N,N", help="(default 28,33,38,43 for h264)")
+    add("--bitrate", dest="bitrates", type=_listed(settings.parse_bitrate), metavar="R,R", help="such as 64k,256k,1M")
+    add("--frames", type=checked(_parse_frames), metavar="N", help=f"of each clip, or all (default {DEFAULT_FRAMES})")
+    add("--skip", type=checked(options.parse_count), metavar="N", help="leave out each clip's first N frames")
+    add("--no-vmaf", dest="vmaf", action="store_false", help="leave out VMAF, which takes most of the time")
+
+    add = parser.add_argument_group("adaptive systems, as for encode").add_argument
+    add("--scale", type=checked(settings.parse_scale), metavar="S", help="auto (default), per-shot, or 1 to 4")
+    add("--max-base", type=checked(settings.parse_size), metavar="WxH", help="the largest base allowed")
+    add("--keep-frames", action="store_true", help="never drop frames from the base")
+
+    add = parser.add_argument_group("where to run").add_mutually_exclusive_group().add_argument
+    add("--jobs", type=checked(options.parse_count), metavar="N", help="local processes (default: one per core)")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers see the same paths")
+    options.add_input_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    frames = args.frames or ("all" if args.duration else DEFAULT_FRAMES)
+    wanted = SweepSettings(**options.given(args, _SETTINGS), frames=None if frames == "all" else int(frames))
+    from sr_codec.measure.sweeping import sweep
+
+    with show_progress(args, "sweeping", "points") as progress:
+        results = sweep(
+            args.clips,
+            args.output,
+            wanted,
+            options=options.input_options(args),
+            jobs=args.jobs,
+            scheduler=args.scheduler,
+            force=args.force,
+            announce=None if args.quiet else lambda line: print(line, file=sys.stderr, flush=True),
+            progress=progress,
+        )
+    for line in _summary(results):
+        print(line)
+    failed = f"; {len(results['failures'])} failed" if results["failures"] else ""
+    points = sum(len(clip["points"]) for clip in results["clips"])
+    closing_line(args, f"{points} points in {Path(args.output, 'report.html')}{failed}")
+    return 1 if failed else 0
+
+
+def _listed(parse: Callable[[str], Value]) -> Callable[[str], list[Value]]:
+    return checked(lambda text: [parse(part) for part in text.split(",")])
+
+
+def _parse_frames(text: str) -> str:
+    if text != "all" and not (text.isdecimal() and int(text) > 0):
+        raise SettingsError(f"must be all, or a whole number of at least 1, not {text!r}")
+    return text
+
+
+def _summary(results: Results) -> Iterator[str]:
+    from sr_codec.measure.results import tested_systems
+
+    labels = {system["name"]: system["label"] for system in results["systems"]}
+    for system in tested_systems(results["systems"]):
+        pairing = system["name"], "psnr_y"
+        means = [mean for mean in results["summary"] if (mean["system"], mean["metric"]) == pairing]
+        if means:
+            yield f"BD-rate on luma PSNR of {system['label']}, against"
+        for mean in means:
+            if mean["bd_rate_percent"] is None:
+                deltas = (d for d in results["clips"][0]["deltas"] if (d["system"], d["metric"]) == pairing)
+                figure = f"not defined: {next((d['reason'] for d in deltas if d['anchor'] == mean['anchor']), '')}"
+            else:
+                scope = f" on {mean['clips']} of the clips" if mean["clips"] < len(results["clips"]) else ""
+                figure = f"{mean['bd_rate_percent']:+6.1f}%{scope}"
+            yield f"  {labels[mean['anchor']]:{max(map(len, labels.values()))}}  {figure}"

@@ -1,0 +1,1 @@
+"""Rate-distortion measurement: `sweeping` and `comparison` are the entry points, and `sr_codec` exports them."""

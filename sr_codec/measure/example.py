@@ -1,0 +1,113 @@
+"""A system beside an anchor at equal rate: the matching encode, the crops and the segmentation map."""
+
+from __future__ import annotations
+
+import importlib
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from typing import TypeVar
+
+import numpy as np
+
+from sr_codec import base
+from sr_codec.measure.crops import overview_jpeg, telling_crops
+from sr_codec.measure.curves import Ladder, best_quality
+from sr_codec.measure.point import PointJob, encode, rate_kbps
+from sr_codec.measure.results import Example, Point, quality
+from sr_codec.measure.store import Store, key_of
+from sr_codec.measure.systems import Recipe, clamp_crf
+from sr_codec.side_info import BlockClass
+
+Measured = tuple[PointJob, Point]
+_Item = TypeVar("_Item")
+
+_TRIALS = 5
+_TOLERANCE = 0.02  # in log rate, and only above the target: the anchor gets the benefit of the doubt
+_LOG_RATE_PER_QP = -math.log(2) / 6
+
+
+@dataclass(frozen=True)
+class ExampleJob:
+    """`anchor` is the measured point from which the search for an equal rate starts."""
+
+    system: Measured
+    anchor: Measured
+
+    @cached_property
+    def key(self) -> str:
+        return key_of([(job.key, point["system"]) for job, point in (self.system, self.anchor)], anchor=False)
+
+    @property
+    def store(self) -> Store:
+        return self.system[0].store
+
+    def run(self) -> Example:
+        (ours, our_point), (start, start_point) = self.system, self.anchor
+        footage = ours.footage
+        theirs = replace(start, recipe=_meet_rate(start, start_point["rate_kbps"], our_point["rate_kbps"]), vmaf=False)
+        their_point: Point = {"system": start_point["system"], **theirs.run()}
+        index = footage.count // 2
+        source = _nth(footage.frames(), index).planes
+        return {
+            "system": our_point,
+            "anchor": their_point,
+            "frame": index,
+            "frame_jpeg": overview_jpeg(source, footage.format),
+            "classes": _classes(ours, index),
+            "crops": telling_crops(
+                source, _nth(ours.pictures(), index), _nth(theirs.pictures(), index), footage.format
+            ),
+        }
+
+
+def plan_example(system: Sequence[Measured], anchor: Sequence[Measured]) -> ExampleJob:
+    """Take the middle one of the system's points that the anchor's rates span, and the anchor's best rung there."""
+    rates = [point["rate_kbps"] for _, point in anchor]
+    spanned = [pair for pair in system if min(rates) <= pair[1]["rate_kbps"] <= max(rates)] or system
+    chosen = sorted(spanned, key=lambda pair: pair[1]["rate_kbps"])[(len(spanned) - 1) // 2]
+    target = chosen[1]["rate_kbps"]
+
+    def merit(pair: Measured) -> tuple[float, float]:
+        rung = [(p["rate_kbps"], quality(p, "psnr_y")) for _, p in anchor if p["rung"] == pair[1]["rung"]]
+        reached = np.nan_to_num(best_quality(Ladder([rung]), np.array([target])))[0]
+        return reached, -abs(math.log(pair[1]["rate_kbps"] / target))
+
+    return ExampleJob(chosen, max(anchor, key=merit))
+
+
+def _meet_rate(start: PointJob, start_kbps: float, target_kbps: float) -> Recipe:
+    """Steer the CRF or the rate asked for until the rate achieved is just above the target."""
+    recipe, aim = start.recipe, _TOLERANCE / 2
+    excess = {recipe: math.log(start_kbps / target_kbps)}
+    for trial in range(_TRIALS):
+        if 0 <= excess[recipe] <= _TOLERANCE:
+            break
+        recipe = _steered(recipe, (aim - excess[recipe]) * (1 if trial < 2 else 0.7))
+        if recipe not in excess:
+            size = sum(len(packet.data) for packet in encode(start.footage, recipe))
+            excess[recipe] = math.log(rate_kbps(size, start.footage) / target_kbps)
+    return min(excess, key=lambda tried: abs(excess[tried] - aim))
+
+
+def _steered(recipe: Recipe, log_rate_change: float) -> Recipe:
+    if recipe.crf is None:
+        return replace(recipe, bitrate=max(1000, round((recipe.bitrate or 0) * math.exp(log_rate_change))))
+    codec = base.codec_named(recipe.codec)
+    crf = recipe.crf + log_rate_change / _LOG_RATE_PER_QP * codec.crf_per_qp
+    return replace(recipe, crf=clamp_crf(round(crf, 2), codec))
+
+
+def _nth(items: Iterable[_Item], index: int) -> _Item:
+    return next(islice(items, index, None))
+
+
+def _classes(job: PointJob, index: int) -> list[str] | None:
+    for group in job.groups():
+        if index < len(group.coded):
+            classes = importlib.import_module(f"sr_codec.reconstruction.{group.mode}").class_map(group)
+            return ["".join(BlockClass(value).name for value in row) for row in classes]
+        index -= len(group.coded)
+    return None

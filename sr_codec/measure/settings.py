@@ -1,0 +1,104 @@
+"""What a sweep is asked to do. Imports nothing heavy, so that the command line can read it at once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sr_codec.errors import SettingsError
+from sr_codec.settings import CLASSIC_CODECS, CODECS, PRESETS, EncodeSettings, Scale
+
+KINDS = {
+    "adaptive": "sr-codec",
+    **{f"adaptive-{preset}": f"sr-codec {preset}" for preset in PRESETS if preset != EncodeSettings.preset},
+    "classic": "sr-codec classic",
+    "full": "Full-size",
+    "half": "Half-size",
+    "ladder": "Lanczos ladder",
+    "model1": "Model I",
+    "bicubic": "Bicubic",
+}
+PAPER_KINDS = ("classic", "model1", "bicubic")
+DEFAULT_SYSTEMS = ("adaptive", "full", "ladder", "full:hevc", "full:av1")
+DEFAULT_FRAMES = 60
+
+
+@dataclass(frozen=True)
+class System:
+    """A way to code a clip, on one base codec."""
+
+    kind: str
+    codec: str
+
+    @classmethod
+    def parse(cls, text: str, default_codec: str) -> System:
+        kind, colon, codec = text.strip().partition(":")
+        kind, codec = kind.replace(f"-{EncodeSettings.preset}", ""), codec if colon else default_codec
+        if kind not in KINDS:
+            raise SettingsError(f"a system must be one of {', '.join(KINDS)}, with an optional :CODEC, not {text!r}")
+        codecs = CLASSIC_CODECS if kind in PAPER_KINDS else CODECS
+        if codec not in codecs:
+            raise SettingsError(f"the codec of system {kind} must be one of {', '.join(codecs)}, not {codec!r}")
+        return cls(kind, codec)
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind}:{self.codec}"
+
+    @property
+    def anchor(self) -> bool:
+        return not self.kind.startswith(("adaptive", "classic"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepSettings:
+    """The options of a sweep, checked when they are made. A value that is not allowed raises `SettingsError`.
+
+    Attributes:
+        systems: Names such as "adaptive", "adaptive-fast:av1" or "full:hevc".
+        codec: The base codec of the systems that name none.
+        crfs: Qualities on `codec`'s scale. With neither these nor `bitrates`, those that match x264's 28, 33, 38, 43.
+        bitrates: Rates to ask for, in bits a second.
+        skip: Frames to leave out at the start of each clip.
+        frames: The most frames to take from each clip; None for all.
+        vmaf: Measure VMAF and VMAF-NEG, which takes longer than most encodes.
+        scale, max_base, keep_frames: Those of `EncodeSettings`, for the adaptive systems.
+    """
+
+    systems: Sequence[str] = DEFAULT_SYSTEMS
+    codec: str = EncodeSettings.codec
+    crfs: Sequence[float] = ()
+    bitrates: Sequence[int] = ()
+    skip: int = 0
+    frames: int | None = DEFAULT_FRAMES
+    vmaf: bool = True
+    scale: Scale = "auto"
+    max_base: tuple[int, int] | None = None
+    keep_frames: bool = False
+
+    def __post_init__(self) -> None:
+        self.adaptive(self.codec)
+        if not self.systems or isinstance(self.systems, str):
+            raise SettingsError(f"systems must be a list of at least one name, not {self.systems!r}")
+        if self.crfs and self.bitrates:
+            raise SettingsError("crfs and bitrates exclude each other: give one of them")
+        for crf in self.crfs:
+            EncodeSettings(crf=crf)
+        for bitrate in self.bitrates:
+            EncodeSettings(bitrate=bitrate)
+        check_range(self.skip, self.frames)
+        object.__setattr__(self, "systems", tuple(dict.fromkeys(system.name for system in self.parsed_systems())))
+        object.__setattr__(self, "crfs", tuple(sorted(set(self.crfs))))
+        object.__setattr__(self, "bitrates", tuple(sorted(set(self.bitrates))))
+
+    def parsed_systems(self) -> list[System]:
+        return [System.parse(text, self.codec) for text in self.systems]
+
+    def adaptive(self, codec: str) -> EncodeSettings:
+        return EncodeSettings(codec=codec, scale=self.scale, max_base=self.max_base, keep_frames=self.keep_frames)
+
+
+def check_range(skip: int | None, frames: int | None) -> None:
+    for name, value, least in ("skip", skip, 0), ("frames", frames, 1):
+        if value is not None and (not isinstance(value, int) or value < least):
+            raise SettingsError(f"{name} must be a whole number of at least {least}, not {value!r}")

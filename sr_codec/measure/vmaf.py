@@ -1,0 +1,90 @@
+"""VMAF and VMAF-NEG, from the libvmaf in PyAV's FFmpeg."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import json
+import tempfile
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import av.filter
+import numpy as np
+
+from sr_codec.frame import Plane, VideoFormat
+
+MIN_SIDE = 33  # libvmaf halves a picture four times, and its filters need a few samples after that
+_MODELS = "version=vmaf_v0.6.1:name=vmaf|version=vmaf_v0.6.1neg:name=vmaf_neg"
+_TICK = Fraction(1, 25)
+
+
+def obstacle(format: VideoFormat) -> str | None:
+    """Why VMAF cannot be measured on such a video, if it cannot."""
+    if "libvmaf" not in av.filter.filters_available:
+        return "this build of PyAV has no libvmaf"
+    if min(format.width, format.height) < MIN_SIDE:
+        return f"it needs pictures of at least {MIN_SIDE}x{MIN_SIDE}"
+    return None
+
+
+class VmafMeter:
+    """Takes pairs of luma planes, the only planes that the models look at. Close it after use."""
+
+    def __init__(self, format: VideoFormat) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="sr-codec-")
+        self._log = Path(self._folder.name, "vmaf.json")
+        self._format = format
+        self._pixels = "yuv420p" if format.bit_depth == 8 else "yuv420p10le"
+        self._count = 0
+        graph = av.filter.Graph()
+        graph.threads = 1
+        self._inputs = [
+            graph.add_buffer(width=format.width, height=format.height, format=self._pixels, time_base=_TICK)
+            for _ in range(2)
+        ]
+        meter = graph.add("libvmaf", log_fmt="json", log_path=str(self._log), model=_MODELS)
+        for pad, source in enumerate(self._inputs):
+            source.link_to(meter, 0, pad)
+        meter.link_to(graph.add("buffersink"))
+        graph.configure()
+        self._graph: av.filter.Graph | None = graph
+
+    def add(self, reference: Plane, distorted: Plane) -> None:
+        self._inputs[0].push(self._picture(distorted))
+        self._inputs[1].push(self._picture(reference))
+        self._count += 1
+        self._drain()
+
+    def finish(self) -> dict[str, list[float]]:
+        """The score of every frame, by model."""
+        for pad in range(2):
+            self._inputs[pad].push(None)
+        self._drain()
+        self._free_graph()
+        frames = json.loads(self._log.read_text())["frames"]
+        return {name: [frame["metrics"][name] for frame in frames] for name in ("vmaf", "vmaf_neg")}
+
+    def close(self) -> None:
+        self._free_graph()
+        self._folder.cleanup()
+
+    def _picture(self, luma: Plane) -> av.VideoFrame:
+        picture = av.VideoFrame(self._format.width, self._format.height, self._pixels)
+        rows = np.frombuffer(memoryview(picture.planes[0]), luma.dtype).reshape(self._format.height, -1)
+        rows[:, : self._format.width] = luma
+        picture.pts, picture.time_base = self._count, _TICK
+        return picture
+
+    def _drain(self) -> None:
+        assert self._graph is not None
+        with contextlib.suppress(av.BlockingIOError, av.EOFError):
+            while True:
+                self._graph.pull()
+
+    def _free_graph(self) -> None:
+        """libvmaf writes its log when the graph is freed, and PyAV's graphs hold reference cycles."""
+        if self._graph is not None:
+            self._graph, self._inputs = None, []
+            gc.collect()
