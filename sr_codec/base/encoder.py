@@ -149,18 +149,21 @@ def _code(
     codec: BaseCodec, context: av.VideoCodecContext, frames: Iterable[Frame], keys: Container[int], tuning: Tuning
 ) -> Iterator[Packet]:
     timing: dict[int, tuple[Fraction, Fraction]] = {}
-    sent = 0
+    sent = first_stamp = 0
     latest = -1
     for frame in itertools.chain(frames, [None]):
         picture = None
         if frame is not None:
             picture = to_av(frame.planes)
-            picture.pts = sent
+            if not sent and tuning.crf is not None:
+                # MPEG-4's time codes then rise from one call to the next. Its bitrate control needs a start at 0.
+                first_stamp = max(round(frame.time * context.framerate.numerator / context.framerate.denominator), 0)
+            picture.pts = first_stamp + sent
             picture.pict_type = PictureType.I if sent in keys else PictureType.NONE
             timing[sent] = frame.time, frame.duration
             sent += 1
         for coded in _send(codec, context, picture) if sent else ():
-            index = cast(int, coded.pts)
+            index = cast(int, coded.pts) - first_stamp
             if not tuning.own_keys and coded.is_keyframe != (index == 0 or index in keys):
                 raise SettingsError(f"the base options moved a key frame (frame {index}); sr-codec must place them")
             if tuning.paper_gop and not _lossless(tuning):
