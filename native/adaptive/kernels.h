@@ -1,0 +1,69 @@
+/* The adaptive mode's kernels: one table per CPU level, all with the same results. */
+#pragma once
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define SR_WHITE 4095     /* working samples have 12 bits whatever the video's depth */
+#define SR_MAX_OTHERS 8   /* planes that a filter or a network reads beside the frame itself */
+#define SR_MAX_LAYERS 12
+#define SR_MAX_CHANNELS 32
+#define SR_TAP_GROUP 6    /* convolution taps whose products fit one 16-bit sum */
+#define SR_SPATIAL_TAPS 6
+
+/* Contiguous rows. In a working plane the width is a multiple of 16. */
+typedef struct { int16_t *data; int width, height; } sr_plane;
+
+/* Samples as a video has them: one byte each at depth 8, else two. `stride` counts bytes. */
+typedef struct { void *data; int width, height, depth; ptrdiff_t stride; } sr_picture;
+
+/* Output i is the sum of taps[i][k] (Q14) times input first[i] + k, with edges repeated. */
+typedef struct { const int32_t *first; const int16_t *taps; int length; } sr_axis;
+
+/* One (x, y) vector in 1/16 pixel for each block of `block` pixels. */
+typedef struct { int16_t *vectors; int columns, rows, block; } sr_field;
+
+/* A tap is four input channels at one offset. `weights` is [taps / 6][outputs][6][4];
+ * an output is ((sum + bias) * multiplier) >> shift, with the rounding in the bias. */
+typedef struct {
+    const int8_t *weights;
+    const int32_t *bias, *multiplier;
+    int taps, outputs, shift;
+} sr_layer;
+
+typedef struct {
+    sr_plane planes[3], details[3]; /* Y, U, V and their high-passed versions */
+    sr_plane neighbours[SR_MAX_OTHERS];
+    int neighbour_count;
+    const uint8_t *active; /* for each 32x32 block: whether the network runs there */
+} sr_network_input;
+
+/* Kernels that return bool give false when memory ran out. */
+typedef struct {
+    const char *name;
+    void (*widen)(sr_plane out, sr_picture in);
+    void (*narrow)(sr_picture out, sr_plane in);
+    bool (*resample)(sr_plane out, sr_plane in, sr_axis across, sr_axis down);
+    void (*halve)(sr_plane out, sr_plane in);
+    bool (*search)(sr_field out, const sr_plane *from, const sr_plane *to, int levels, bool bilateral);
+    bool (*warp)(sr_plane out, sr_plane in, sr_field field, int step);
+    bool (*highpass)(sr_plane out, sr_plane in);
+    bool (*denoise)(sr_plane out, sr_plane in, const sr_plane *others, int count, int strength);
+    bool (*filter)(sr_plane out, sr_plane in, const sr_plane *others, int count, const int16_t *taps,
+                   const uint8_t *classes, int block);
+    void (*block_error)(float *out, sr_plane a, sr_plane b);
+    void (*convolve)(uint8_t *out, ptrdiff_t stride, const uint8_t *const *taps, const uint8_t *skip,
+                     const sr_layer *layer, int cell, bool last);
+    bool (*network)(const sr_plane out[3], const sr_network_input *in, const sr_layer *layers, int depth);
+} sr_kernels;
+
+/* The tables that this CPU can run, plainest first, ending in NULL. */
+const sr_kernels *const *sr_levels(void);
+
+#ifdef __cplusplus
+}
+#endif

@@ -1,0 +1,241 @@
+/* Block motion search down a pyramid, and overlapped motion compensation. */
+
+#define WINDOW 16
+#define MAX_VECTOR 1000 /* pixels; sixteen times this, doubled, fits 16 bits */
+
+/* Lanczos-3 at 32 phases, Q8. */
+static const int16_t SUBPEL[32][6] = {
+    {0, 0, 256, 0, 0, 0}, {2, -6, 255, 7, -2, 0}, {3, -12, 255, 14, -4, 0}, {4, -17, 253, 22, -6, 0},
+    {5, -22, 250, 31, -8, 0}, {6, -26, 245, 40, -10, 1}, {7, -29, 240, 49, -12, 1}, {7, -32, 236, 59, -15, 1},
+    {8, -34, 228, 69, -17, 2}, {8, -36, 222, 80, -20, 2}, {8, -37, 213, 91, -22, 3}, {8, -38, 206, 102, -25, 3},
+    {8, -38, 196, 113, -27, 4}, {8, -38, 186, 124, -29, 5}, {7, -37, 177, 135, -31, 5}, {7, -36, 166, 146, -33, 6},
+    {6, -35, 157, 157, -35, 6}, {6, -33, 146, 166, -36, 7}, {5, -31, 135, 177, -37, 7}, {5, -29, 124, 186, -38, 8},
+    {4, -27, 113, 196, -38, 8}, {3, -25, 102, 206, -38, 8}, {3, -22, 91, 213, -37, 8}, {2, -20, 80, 222, -36, 8},
+    {2, -17, 69, 228, -34, 8}, {1, -15, 59, 236, -32, 7}, {1, -12, 49, 240, -29, 7}, {1, -10, 40, 245, -26, 6},
+    {0, -8, 31, 250, -22, 5}, {0, -6, 22, 253, -17, 4}, {0, -4, 14, 255, -12, 3}, {0, -2, 7, 255, -6, 2},
+};
+
+typedef struct { const int16_t *data; ptrdiff_t stride; } view;
+typedef struct { int x, y; } point;
+
+/* The `side` x `side` samples from (x, y); copied to `spare` with repeated edges if they leave the plane. */
+INLINE view fetch(sr_plane plane, int x, int y, int side, int16_t *spare) {
+    if (x >= 0 && y >= 0 && x + side <= plane.width && y + side <= plane.height)
+        return (view){plane.data + (ptrdiff_t)y * plane.width + x, plane.width};
+    bool inside = x >= 0 && x + side <= plane.width;
+    for (int j = 0; j < side; j++) {
+        const int16_t *row = row_of(plane, y + j);
+        if (inside)
+            memcpy(spare + j * side, row + x, (size_t)side * sizeof *row);
+        else
+            for (int i = 0; i < side; i++) spare[j * side + i] = row[clamp(x + i, 0, plane.width - 1)];
+    }
+    return (view){spare, side};
+}
+
+/* A window at (x, y) in 1/32 pixel. Both passes use negated taps, as Q15 holds -1 but not 1. */
+static void predict(vec out[WINDOW], sr_plane plane, int x, int y, int rows) {
+    int16_t spare[(WINDOW + 5) * (WINDOW + 5)];
+    view in = fetch(plane, (x >> 5) - 2, (y >> 5) - 2, WINDOW + 5, spare);
+    if (!((x | y) & 31)) {
+        for (int j = 0; j < rows; j++) out[j] = v_load(in.data + (j + 2) * in.stride + 2);
+        return;
+    }
+    vec across[WINDOW + 5], taps[6];
+    for (int k = 0; k < 6; k++) taps[k] = v_set(-128 * SUBPEL[x & 31][k]);
+    for (int j = 0; j < rows + 5; j++) {
+        vec sum = v_set(0);
+        for (int k = 0; k < 6; k++) sum = v_add(sum, v_mul(v_load(in.data + j * in.stride + k), taps[k]));
+        across[j] = sum;
+    }
+    for (int k = 0; k < 6; k++) taps[k] = v_set(-128 * SUBPEL[y & 31][k]);
+    for (int j = 0; j < rows; j++) {
+        vec sum = v_set(0);
+        for (int k = 0; k < 6; k++) sum = v_add(sum, v_mul(across[j + k], taps[k]));
+        out[j] = v_clamp(sum, 0, SR_WHITE);
+    }
+}
+
+/* One block's search. A vector v matches `from` at the block with `to` at the block + v;
+ * a bilateral search matches `from` at the block - v instead. */
+typedef struct {
+    sr_plane from, to;
+    point corner, predicted, best;
+    bool bilateral;
+    int cost;
+    view own; /* the window of `from` when it does not move */
+    vec inner, outer; /* weights across the eight middle rows and across the others */
+} match;
+
+INLINE int weighted_sad(const match *m, view a, view b) {
+    vec sums[2] = {v_set(0), v_set(0)};
+#pragma GCC unroll 16
+    for (int j = 0; j < WINDOW; j++) {
+        int middle = j >= 4 && j < 12;
+        sums[middle] = v_add(sums[middle], v_abs(v_sub(v_load(a.data + j * a.stride), v_load(b.data + j * b.stride))));
+    }
+    return s_total(s_dot(s_dot(s_zero(), sums[0], m->outer), sums[1], m->inner));
+}
+
+/* Keeps the whole-pixel vector v if it costs less than the best so far. */
+static void consider(match *m, point v) {
+    if (abs(v.x) > MAX_VECTOR || abs(v.y) > MAX_VECTOR) return;
+    int penalty = 768 * clamp(abs(v.x - m->predicted.x) + abs(v.y - m->predicted.y), 0, 12) << m->bilateral;
+    if (penalty >= m->cost) return;
+    int16_t spare[2][WINDOW * WINDOW];
+    view a = m->bilateral ? fetch(m->from, m->corner.x - v.x, m->corner.y - v.y, WINDOW, spare[0]) : m->own;
+    int cost = penalty + weighted_sad(m, a, fetch(m->to, m->corner.x + v.x, m->corner.y + v.y, WINDOW, spare[1]));
+    if (cost < m->cost) m->cost = cost, m->best = v;
+}
+
+INLINE bool same(point a, point b) { return a.x == b.x && a.y == b.y; }
+
+static void descend(match *m, const point *candidates, int count) {
+    for (int i = 0; i < count; i++) {
+        bool seen = false;
+        for (int j = 0; j < i; j++) seen |= same(candidates[i], candidates[j]);
+        if (!seen) consider(m, candidates[i]);
+    }
+    static const point STEPS[4] = {{-1, 0}, {1, 0}, {0, -1}, {0, 1}};
+    point previous = m->best;
+    for (int round = 0; round < 8; round++) {
+        point centre = m->best;
+        for (int i = 0; i < 4; i++) {
+            point v = {centre.x + STEPS[i].x, centre.y + STEPS[i].y};
+            if (!same(v, previous)) consider(m, v);
+        }
+        if (same(centre, m->best)) break;
+        previous = centre;
+    }
+}
+
+/* Two Lucas-Kanade steps from the best whole-pixel vector; the result is in 1/16 pixel. */
+static point refine(const match *m) {
+    point v = {m->best.x * 16, m->best.y * 16}, at = m->corner;
+    if (m->cost == 0) return v;
+    int16_t spare[(WINDOW + 2) * (WINDOW + 2)];
+    int back = m->bilateral;
+    view in = fetch(m->from, at.x - back * m->best.x - 1, at.y - back * m->best.y - 1, WINDOW + 2, spare);
+    vec gx[WINDOW], gy[WINDOW], a[WINDOW], b[WINDOW]; /* the gradients have a quarter of the samples' scale */
+    vsum sxx = s_zero(), sxy = s_zero(), syy = s_zero();
+    for (int j = 0; j < WINDOW; j++) {
+        const int16_t *p = in.data + (j + 1) * in.stride + 1;
+        a[j] = v_load(p);
+        gx[j] = v_round(v_sub(v_load(p + 1), v_load(p - 1)), 3);
+        gy[j] = v_round(v_sub(v_load(p + in.stride), v_load(p - in.stride)), 3);
+        sxx = s_dot(sxx, gx[j], gx[j]), sxy = s_dot(sxy, gx[j], gy[j]), syy = s_dot(syy, gy[j], gy[j]);
+    }
+    int64_t xx = s_total(sxx), xy = s_total(sxy), yy = s_total(syy), damping = 512 + ((xx + yy) >> 4);
+    xx += damping, yy += damping;
+    int64_t determinant = (xx * yy - xy * xy) << back;
+    for (int step = 0; step < 2; step++) {
+        if (back && step) predict(a, m->from, at.x * 32 - v.x * 2, at.y * 32 - v.y * 2, WINDOW);
+        predict(b, m->to, at.x * 32 + v.x * 2, at.y * 32 + v.y * 2, WINDOW);
+        vsum sx = s_zero(), sy = s_zero();
+        for (int j = 0; j < WINDOW; j++) {
+            vec difference = v_sub(a[j], b[j]);
+            sx = s_dot(sx, gx[j], difference), sy = s_dot(sy, gy[j], difference);
+        }
+        int64_t ex = s_total(sx), ey = s_total(sy);
+        /* Twice the step, rounded towards zero; then halved, away from zero. */
+        int dx = clamp((int)(8 * (yy * ex - xy * ey) / determinant), -20, 20);
+        int dy = clamp((int)(8 * (xx * ey - xy * ex) / determinant), -20, 20);
+        dx -= dx / 2, dy -= dy / 2;
+        v.x += dx, v.y += dy;
+        if (abs(dx) + abs(dy) < 2) break;
+    }
+    return v;
+}
+
+INLINE int median(int a, int b, int c) { return a < b ? clamp(c, a, b) : clamp(c, b, a); }
+
+/* Whole-pixel vectors of one pyramid level. */
+typedef struct { point *at; int columns, rows; } grid;
+
+INLINE point doubled(grid g, int column, int row) {
+    if (!g.at) return (point){0, 0};
+    point v = g.at[(ptrdiff_t)clamp(row, 0, g.rows - 1) * g.columns + clamp(column, 0, g.columns - 1)];
+    return (point){2 * v.x, 2 * v.y};
+}
+
+/* Fills `g` in raster order from the level above it; at the finest level, also `fine`. */
+static void search_level(grid g, grid parent, match m, int block, int16_t *fine) {
+    for (int row = 0; row < g.rows; row++)
+        for (int column = 0; column < g.columns; column++) {
+            point *here = g.at + (ptrdiff_t)row * g.columns + column;
+            int pc = column >> 1, pr = row >> 1, nc = column & 1 ? pc + 1 : pc - 1, nr = row & 1 ? pr + 1 : pr - 1;
+            point above = doubled(parent, pc, pr), left = column ? here[-1] : above, top = row ? here[-g.columns] : above;
+            m.predicted = (point){median(above.x, left.x, top.x), median(above.y, left.y, top.y)};
+            point candidates[] = {m.predicted, {0, 0}, above, left, top, doubled(parent, nc, pr), doubled(parent, pc, nr)};
+            int16_t spare[WINDOW * WINDOW];
+            m.corner = (point){column * block + (block - WINDOW) / 2, row * block + (block - WINDOW) / 2};
+            m.own = fetch(m.from, m.corner.x, m.corner.y, WINDOW, spare);
+            m.cost = INT32_MAX, m.best = (point){0, 0};
+            descend(&m, candidates, sizeof candidates / sizeof *candidates);
+            *here = m.best;
+            if (fine) {
+                point v = refine(&m);
+                *fine++ = (int16_t)v.x, *fine++ = (int16_t)v.y;
+            }
+        }
+}
+
+/* `from` and `to` are pyramids, finest first; `out.block` is 8 or 16. */
+static bool search(sr_field out, const sr_plane *from, const sr_plane *to, int levels, bool bilateral) {
+    static const int16_t CENTRED[LANES] = {2, 2, 2, 2, 4, 4, 4, 4, 4, 4, 4, 4, 2, 2, 2, 2};
+    size_t blocks = (size_t)out.columns * out.rows;
+    point *store = malloc(2 * blocks * sizeof *store);
+    if (!store) return false;
+    match m = {.bilateral = bilateral, .inner = v_set(2), .outer = v_set(2)};
+    if (out.block == 8) m.inner = v_load(CENTRED), m.outer = v_round(m.inner, 1);
+    grid parent = {0};
+    for (int level = levels - 1; level >= 0; level--) {
+        m.from = from[level], m.to = to[level];
+        grid g = {store + (level & 1) * blocks, (m.from.width - 1) / out.block + 1, (m.from.height - 1) / out.block + 1};
+        search_level(g, parent, m, out.block, level ? NULL : out.vectors);
+        parent = g;
+    }
+    free(store);
+    return true;
+}
+
+/* Adds one block's prediction, under its window of twice the block's side, to the rows at `sums`. */
+INLINE void add_window(int16_t *sums, ptrdiff_t stride, sr_plane in, point at, const int16_t *weights, int side) {
+    int rows = side < WINDOW ? side : WINDOW;
+    for (int y = 0; y < side; y += WINDOW)
+        for (int x = 0; x < side; x += WINDOW) {
+            vec tile[WINDOW];
+            predict(tile, in, at.x + 32 * x, at.y + 32 * y, rows);
+            for (int j = 0; j < rows; j++) {
+                int16_t *sum = sums + (y + j) * stride + x;
+                v_store(sum, v_add(v_load(sum), v_mul(tile[j], v_load(weights + (y + j) * 32 + x))));
+            }
+        }
+}
+
+/* Reads `in` along the vectors, each unit of which is `step` / 32 pixel. Blocks are 4, 8 or 16 pixels. */
+static bool warp(sr_plane out, sr_plane in, sr_field field, int step) {
+    int block = field.block, side = 2 * block, margin = block * 3 / 2;
+    int16_t weights[32 * 32] = {0}; /* triangular both ways, Q15; the four that overlap sum to one */
+    for (int y = 0; y < side; y++)
+        for (int x = 0; x < side; x++)
+            weights[y * 32 + x] = (int16_t)((side - abs(2 * x + 1 - side)) * (side - abs(2 * y + 1 - side)) * (32768 / (side * side)));
+    ptrdiff_t stride = (ptrdiff_t)(field.columns + 3) * block + WINDOW;
+    int16_t *sums = calloc((size_t)stride * side, sizeof *sums);
+    if (!sums) return false;
+    for (int row = -1; row <= field.rows; row++) {
+        int top = row * block - block / 2;
+        for (int column = -1; column <= field.columns; column++) {
+            const int16_t *v = field.vectors + 2 * ((ptrdiff_t)clamp(row, 0, field.rows - 1) * field.columns + clamp(column, 0, field.columns - 1));
+            int left = column * block - block / 2;
+            add_window(sums + margin + left, stride, in, (point){left * 32 + v[0] * step, top * 32 + v[1] * step}, weights, side);
+        }
+        for (int j = 0; j < block; j++)
+            for (int x = 0; top + j >= 0 && top + j < out.height && x < out.width; x += LANES)
+                v_store(row_of(out, top + j) + x, v_min(v_load(sums + j * stride + margin + x), v_set(SR_WHITE)));
+        memcpy(sums, sums + block * stride, (size_t)block * stride * sizeof *sums);
+        memset(sums + block * stride, 0, (size_t)block * stride * sizeof *sums);
+    }
+    free(sums);
+    return true;
+}

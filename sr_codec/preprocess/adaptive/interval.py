@@ -1,0 +1,165 @@
+"""One stretch of frames from a key frame on, through every stage: plan, downscale, drop, prefilter, code, fit."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import islice
+
+from sr_codec import side_info
+from sr_codec.frame import Frame, Packet, Planes
+from sr_codec.preprocess.adaptive.dropping import frames_to_drop
+from sr_codec.preprocess.adaptive.fitting import fit_recipe
+from sr_codec.preprocess.adaptive.job import Job
+from sr_codec.preprocess.adaptive.prefilter import prefilter
+from sr_codec.preprocess.adaptive.rate import code_to_size
+from sr_codec.preprocess.adaptive.shots import groups_of
+from sr_codec.preprocess.adaptive.spool import Spool, spooled
+from sr_codec.preprocess.adaptive.stills import Phases, plan_stills
+from sr_codec.preprocess.adaptive.strength import strength_of
+from sr_codec.preprocess.adaptive.trials import Plan, Trials, shrink
+from sr_codec.reconstruction.adaptive.motion import Pyramid, pyramid
+from sr_codec.reconstruction.adaptive.schedule import windows
+from sr_codec.reconstruction.adaptive.working import narrow, widen
+from sr_codec.side_info import adaptive as section
+from sr_codec.side_info.adaptive import STILL_SIDE, Map, Recipe
+
+log = logging.getLogger(__name__)
+
+_PREFILTER_STRENGTH = 1.2  # times the expected coding error
+_QP_PER_HALVING = 2  # with half the frames, each serves twice as long, which the base encoder cannot know
+_LEAST_RECOVERED = 0.02
+_RECIPE_BYTES = 30  # a guess at what fitting will add
+
+
+@dataclass
+class _Group:
+    frames: range
+    shot: range
+    stills: Map | None = None
+    kept: Sequence[int] = ()
+
+
+def plan_interval(job: Job, source: Spool, shots: Sequence[range], budget: float | None) -> Plan:
+    """`shots` cover `source`, and each starts with a key frame. `budget` is in bytes; without one the CRF rules."""
+    return Trials(job, _trial_runs(job, source, shots), len(source) / len(shots)).best(budget and budget / len(source))
+
+
+def encode_interval(job: Job, source: Spool, shots: Sequence[range], plan: Plan, budget: float | None) -> list[Packet]:
+    groups = [_Group(frames, shot) for shot in shots for frames in groups_of(shot)]
+    with ExitStack() as stack:
+        format = job.base_format(plan.size)
+        small = source
+        if plan.size != job.size:
+            small = stack.enter_context(
+                spooled(job.map(lambda n: shrink(job, source[n], plan.size), range(len(source))), format)
+            )
+        _choose_tools(job, source, small, groups, plan)
+        given = stack.enter_context(
+            spooled((f for group in groups for f in _prepare(job, source, small, group, plan)), format)
+        )
+        kept = [n for group in groups for n in group.kept]
+        keys = {kept.index(shot.start) for shot in shots}
+        crf = plan.crf - _QP_PER_HALVING * job.codec.crf_per_qp * math.log2(len(source) / len(kept))
+        log.debug("%s; %d of %d frames kept", plan, len(kept), len(source))
+
+        def code(crf: float) -> list[Packet]:
+            return job.encode(given, plan.size, crf, keys, plan.propagation, draft=False)
+
+        if budget is None:
+            packets = code(crf)
+        else:
+            packets = code_to_size(job.codec, code, crf, budget - sum(_message_bytes(job, source, g) for g in groups))
+        return _with_messages(job, source, given, groups, packets, plan)
+
+
+def _trial_runs(job: Job, source: Spool, shots: Sequence[range]) -> list[Spool]:
+    """From the middle of each of a few equal parts; a run stays inside its shot."""
+    length = job.preset.trial_frames
+    parts = 1 if len(source) < 6 * length else 2
+    runs = []
+    for middle in ((2 * part + 1) * len(source) // (2 * parts) for part in range(parts)):
+        shot = next(shot for shot in shots if middle in shot)
+        start = max(min(middle - length // 2, shot.stop - length), shot.start)
+        runs.append(source[start : min(start + length, shot.stop)])
+    return runs
+
+
+def _choose_tools(job: Job, source: Spool, small: Spool, groups: Sequence[_Group], plan: Plan) -> None:
+    halved = all(abs(2 * side - full) < 4 for side, full in zip(plan.size, job.size, strict=True))
+    if job.preset.stills and halved and min(job.size) >= STILL_SIDE and plan.floor > plan.coding / 2:
+        for group in groups:
+            stills, recovered = plan_stills(job, source[group.frames.start : group.frames.stop], plan.coding)
+            group.stills = stills if recovered > _LEAST_RECOVERED else None
+    droppable = [] if job.settings.keep_frames else [group.frames for group in groups if group.stills is None]
+    dropped = frames_to_drop(job, small, droppable, {group.shot.start for group in groups}, plan)
+    for group in groups:
+        group.kept = [n for n in group.frames if n not in dropped]
+
+
+def _prepare(job: Job, source: Spool, small: Spool, group: _Group, plan: Plan) -> Iterator[Frame]:
+    """The frames that the base encoder gets. Each lasts until the next one that is kept."""
+    frames, times = group.frames, source.times
+    phases = None if group.stills is None else Phases(source[frames.start : frames.stop], group.stills)
+    ends = [*group.kept[1:], frames.stop]
+    for n, end, picture in zip(group.kept, ends, _prefiltered(job, small, group, plan), strict=True):
+        if phases:
+            phases.show(picture, n - frames.start)
+        yield Frame(*picture, times[n][0], sum((duration for _, duration in times[n:end]), Fraction()))
+
+
+def _prefiltered(job: Job, small: Spool, group: _Group, plan: Plan) -> Iterator[Planes]:
+    distances = () if job.codec.prefilters else job.preset.prefilter
+    sigma = _PREFILTER_STRENGTH * math.sqrt(plan.coding)
+    if not distances:
+        return map(small.picture, group.kept)
+
+    def loaded(n: int) -> tuple[Planes, Pyramid]:
+        planes = widen(small.picture(n))
+        return planes, pyramid(planes[0])
+
+    def filtered(window: list[tuple[Planes, Pyramid] | None]) -> Planes:
+        own, *others = (frame for frame in window if frame)
+        return narrow(prefilter(own, others, sigma, job.motion_block(job.size)), plan.size, job.format.bit_depth)
+
+    reach, shot = max(distances), group.shot
+    needed = range(max(group.frames.start - reach, shot.start), min(group.frames.stop + reach, shot.stop))
+    around = zip(needed, windows(map(loaded, needed), (0, *distances)), strict=True)
+    return job.map(filtered, (window for n, window in around if n in group.kept))
+
+
+def _message(job: Job, source: Spool, group: _Group, recipe: Recipe) -> side_info.Group:
+    durations = tuple(duration for _, duration in source.times[group.frames.start : group.frames.stop])
+    sections = {section.TAG: section.write(recipe, job.format, len(group.kept))}
+    return side_info.Group("adaptive", job.format, durations, tuple(n in group.kept for n in group.frames), 0, sections)
+
+
+def _message_bytes(job: Job, source: Spool, group: _Group) -> int:
+    known = side_info.pack(_message(job, source, group, Recipe(stills=group.stills)))
+    return job.codec.overhead_bytes + len(known) + _RECIPE_BYTES
+
+
+def _with_messages(
+    job: Job, source: Spool, given: Spool, groups: Sequence[_Group], packets: list[Packet], plan: Plan
+) -> list[Packet]:
+    shown = iter(sorted(range(len(packets)), key=lambda n: packets[n].time or 0))
+    decoded = (Frame(*picture, Fraction(), Fraction()) for picture in job.decode(list(packets)))
+    for group in groups:
+        own = list(islice(shown, len(group.kept)))
+        inputs, given = given[: len(own)], given[len(own) :]
+        with spooled(islice(decoded, len(own)), given.format) as pictures:
+            strengths = job.map(
+                lambda pair: strength_of(*(widen(f.planes)[0] for f in pair)), zip(inputs, pictures, strict=True)
+            )
+            network = job.preset.network
+            recipe = Recipe(network, job.motion_block(job.size), bool(network), tuple(strengths), stills=group.stills)
+            coded = [n in group.kept for n in group.frames]
+            size = sum(len(packets[n].data) for n in own)
+            sources = source[group.frames.start : group.frames.stop]
+            recipe = fit_recipe(job, recipe, sources, coded, pictures, size, plan.coding)
+        packets[own[0]] = side_info.attach(job.codec, packets[own[0]], _message(job, source, group, recipe))
+    return packets

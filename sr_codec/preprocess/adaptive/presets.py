@@ -1,0 +1,47 @@
+"""What each preset spends time on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Preset:
+    """The defaults are the medium preset. The switches serve to measure what each tool contributes."""
+
+    network: int = 2
+    fine_motion_pixels: int = 500_000
+    """Up to this picture size the decoder's motion has 8x8 blocks, else 16x16."""
+    prefilter: tuple[int, ...] = (-3, -2, -1, 1, 2, 3)
+    trial_frames: int = 17
+    fit_frames: int = 6
+    """Frames of each group that the filters are fitted on."""
+    speed_worth: float = 0.005
+    """The share of the bytes that skipping the network everywhere would be worth."""
+    propagation: bool = True
+    filters: bool = True
+    classes: bool = True
+    stills: bool = True
+
+
+_MEDIUM = Preset()
+PRESETS = {
+    "fast": replace(
+        _MEDIUM,
+        network=1,
+        fine_motion_pixels=150_000,
+        prefilter=(-2, -1, 1, 2),
+        trial_frames=13,
+        fit_frames=4,
+        speed_worth=0.02,
+    ),
+    "medium": _MEDIUM,
+    "slow": replace(
+        _MEDIUM,
+        fine_motion_pixels=1 << 40,
+        prefilter=(-4, -3, -2, -1, 1, 2, 3, 4),
+        trial_frames=33,
+        fit_frames=12,
+        speed_worth=0,
+    ),
+}

@@ -1,0 +1,64 @@
+"""Meeting a byte budget by coding again at another CRF, which keeps CRF's even quality with every base codec."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable
+
+from sr_codec.base import BaseCodec
+from sr_codec.frame import Packet
+from sr_codec.preprocess.adaptive.trials import RATE_PER_QP
+
+log = logging.getLogger(__name__)
+
+_TOLERANCE = 0.025
+_PROMISED = 0.05
+_MAX_PASSES = 5
+
+
+class Budget:
+    """The bytes that a bitrate allows each stretch of video. What one stretch misses by, the next makes up."""
+
+    def __init__(self, bitrate: int | None) -> None:
+        self._bitrate = bitrate
+        self._seconds = 0.0
+        self._spent = 0
+
+    def allow(self, seconds: float) -> float | None:
+        if self._bitrate is None:
+            return None
+        self._seconds += seconds
+        share = self._bitrate / 8 * seconds
+        return min(max(self._bitrate / 8 * self._seconds - self._spent, share / 2), share * 2)
+
+    def spend(self, size: int) -> None:
+        self._spent += size
+
+    def report(self) -> None:
+        if self._bitrate and self._spent * 8 > self._bitrate * self._seconds * (1 + _PROMISED):
+            reached = self._spent * 8 / self._seconds
+            log.warning(
+                "the base codec could not go as low as %.1f kb/s: it reached %.1f", self._bitrate / 1e3, reached / 1e3
+            )
+
+
+def code_to_size(codec: BaseCodec, code: Callable[[float], list[Packet]], crf: float, budget: float) -> list[Packet]:
+    """The pass that came nearest to `budget` bytes."""
+    low, high = codec.crf_range
+    usual = RATE_PER_QP / codec.crf_per_qp
+    passes: list[tuple[float, float]] = []  # CRF, and ln(bytes / budget)
+    best: tuple[float, list[Packet]] = math.inf, []
+    for _ in range(_MAX_PASSES):
+        crf = min(max(crf, low), high)
+        if any(abs(crf - tried) < 0.01 for tried, _ in passes):
+            break
+        packets = code(crf)
+        miss = math.log(sum(len(packet.data) for packet in packets) / max(budget, 1))
+        best = min(best, (abs(miss), packets), key=lambda option: option[0])
+        if abs(miss) <= _TOLERANCE:
+            break
+        slope = (passes[-1][1] - miss) / (crf - passes[-1][0]) if passes else usual
+        passes.append((crf, miss))
+        crf += miss / min(max(slope, usual / 4), usual * 4)
+    return best[1]

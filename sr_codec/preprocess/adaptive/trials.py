@@ -1,0 +1,164 @@
+"""The choice of scale and CRF, by quick trial encodes of a few runs of frames."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import accumulate
+
+import numpy as np
+
+from sr_codec.frame import Frame, Planes
+from sr_codec.preprocess.adaptive.classes import still_share
+from sr_codec.preprocess.adaptive.downscale import downscale
+from sr_codec.preprocess.adaptive.job import SLOPE, Job
+from sr_codec.preprocess.adaptive.sizes import allowed_scales, base_size
+from sr_codec.preprocess.adaptive.stills import recoverable_share
+from sr_codec.reconstruction.adaptive.scaling import upscale
+from sr_codec.reconstruction.adaptive.working import Size, block_errors, narrow, widen
+
+RATE_PER_QP = 0.125  # steps of ln(rate) and ln(squared error) for a step of H.264's QP
+ERROR_PER_QP = RATE_PER_QP * SLOPE
+_QP_PER_DOUBLING = 7  # the QP falls by about this when the scale doubles
+_LEAST_ERROR = 0.05
+_LATER_GAIN = 1.07  # the decoder's tools will lower the error by about this factor
+_SCALE_BONUS = 0.03  # and they gain more on a smaller base: ln(rate) for each doubling of the scale
+_CLOSE_ENOUGH = 2  # QP steps
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Squared errors are in 8-bit levels: `floor` is what scaling alone loses, and coding adds `coding` to it."""
+
+    scale: float
+    size: Size
+    crf: float
+    propagation: float | None
+    floor: float
+    coding: float
+    frame_bytes: float
+
+    @property
+    def cost(self) -> float:
+        bonus = _SCALE_BONUS * math.log2(self.scale)
+        return math.log(self.frame_bytes) + math.log(self.floor + self.coding) / SLOPE - bonus
+
+
+class Trials:
+    """`runs` stand for footage that has a key frame in every `key_interval` frames."""
+
+    def __init__(self, job: Job, runs: Sequence[Sequence[Frame]], key_interval: float) -> None:
+        self._job, self._runs, self._key_interval = job, runs, key_interval
+        self._places = [(run, n) for run in runs for n in range(len(run))]
+        self._keys = {0, *accumulate(map(len, runs))}
+        self._floor = cache(self._measure_floor)
+        self._shrunk: tuple[Size, list[Frame]] | None = None
+
+    def best(self, frame_bytes: float | None) -> Plan:
+        """The cheapest plan with the quality that the settings' CRF gives at full size; or the best of this many bytes."""
+        job, scales = self._job, allowed_scales(self._job)
+        crf = job.codec.default_crf if job.settings.crf is None else job.settings.crf
+        full = self._try(1, crf, None, _plain_size(job))
+        if frame_bytes is None:
+            goal = replace(full, coding=full.coding * _LATER_GAIN)
+        else:
+            goal = self._solve(full, full, frame_bytes)
+        propagation = self._propagation(goal.coding)
+
+        @cache
+        def plan(index: int) -> Plan:
+            scale = scales[index]
+            guess = goal.crf - _QP_PER_DOUBLING * math.log2(scale) * job.codec.crf_per_qp
+            return self._solve(self._try(scale, guess, propagation, base_size(job, scale)), goal, frame_bytes)
+
+        def floor(index: int) -> float:
+            return self._floor(base_size(job, scales[index]))
+
+        index = 0
+        while index + 1 < len(scales) and floor(index + 1) < 0.12 * goal.coding:
+            index += 1
+        for step in (1, -1):
+            while 0 <= index + step < len(scales) and (step < 0 or floor(index + 1) < floor(0) + 0.45 * goal.coding):
+                if plan(index + step).cost >= plan(index).cost:
+                    break
+                index += step
+        if job.preset.stills and scales[index] < 2 and 2 in scales and floor(index) > goal.coding:
+            half = scales.index(2)
+            left = floor(half) * (1 - np.mean([recoverable_share(job, run, goal.coding) for run in self._runs]))
+            index = half if left < 0.7 * floor(index) else index
+        return plan(index)
+
+    def _propagation(self, error: float) -> float | None:
+        """The more of the picture is still, the more a reference frame is worth."""
+        if not self._job.preset.propagation:
+            return None
+        share = np.mean([still_share(self._job, run, error) for run in self._runs])
+        return round(0.55 - 0.15 * float(share), 2)
+
+    def _solve(self, trial: Plan, goal: Plan, frame_bytes: float | None) -> Plan:
+        """Move the CRF until the goal is near, and go the rest of the way by the usual slopes."""
+        codec = self._job.codec
+        low, high = codec.crf_range
+        for tries_left in (2, 1, 0):
+            if frame_bytes is None:
+                steps = math.log(max(goal.coding - trial.floor, goal.coding / 2) / trial.coding) / ERROR_PER_QP
+            else:
+                steps = math.log(trial.frame_bytes / frame_bytes) / RATE_PER_QP
+            crf = min(max(trial.crf + min(max(steps, -12), 12) * codec.crf_per_qp, low), high)
+            moved = (crf - trial.crf) / codec.crf_per_qp
+            if abs(moved) <= _CLOSE_ENOUGH or not tries_left:
+                break
+            trial = self._try(trial.scale, crf, trial.propagation, trial.size)
+        excess = max(steps - moved, 0) if frame_bytes else 0  # a rate out of reach counts against the scale
+        coding = trial.coding * math.exp(ERROR_PER_QP * (moved + excess))
+        return replace(trial, crf=crf, coding=coding, frame_bytes=trial.frame_bytes * math.exp(-RATE_PER_QP * moved))
+
+    def _try(self, scale: float, crf: float, propagation: float | None, size: Size) -> Plan:
+        job = self._job
+        crf = min(max(crf, job.codec.crf_range[0]), job.codec.crf_range[1])
+        if not self._shrunk or self._shrunk[0] != size:
+            self._shrunk = None  # frees its frames first
+            self._shrunk = size, list(job.map(lambda place: shrink(job, place[0][place[1]], size), self._places))
+        packets = job.encode(self._shrunk[1], size, crf, self._keys, propagation, draft=True)
+        measured = ((n, picture) for n, picture in enumerate(job.decode(packets)) if n % 3 == 0)
+        error = _typical(list(job.map(lambda pair: self._error(*pair), measured)))
+        key = float(np.mean([len(packet.data) for packet in packets if packet.key]))
+        other = float(np.mean([len(packet.data) for packet in packets if not packet.key] or [key]))
+        floor = self._floor(size)
+        return Plan(
+            scale,
+            size,
+            crf,
+            propagation,
+            floor,
+            max(error - floor, error / 50),
+            other + (key - other) / self._key_interval,
+        )
+
+    def _measure_floor(self, size: Size) -> float:
+        def error(index: int) -> float:
+            run, n = self._places[index]
+            return self._error(index, shrink(self._job, run[n], size).planes)
+
+        return _typical(list(self._job.map(error, range(0, len(self._places), 3)))) - _LEAST_ERROR
+
+    def _error(self, index: int, picture: Planes) -> float:
+        run, n = self._places[index]
+        return float(block_errors(upscale(picture, self._job.size)[0], widen(run[n].planes)[0]).mean())
+
+
+def shrink(job: Job, frame: Frame, size: Size) -> Frame:
+    if size == job.size:
+        return frame
+    return Frame(*narrow(downscale(frame.planes, size), size, job.format.bit_depth), frame.time, frame.duration)
+
+
+def _plain_size(job: Job) -> Size:
+    return base_size(replace(job, settings=replace(job.settings, max_base=None)), 1)
+
+
+def _typical(errors: Sequence[float]) -> float:
+    """The geometric mean, as a mean of PSNRs has it."""
+    return float(np.exp(np.log(np.add(errors, _LEAST_ERROR)).mean()))

@@ -1,0 +1,82 @@
+"""Adaptive mode's decoder. All in integers: the pixels are the same on every CPU and at every thread count."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from itertools import chain, islice, repeat
+
+import numpy as np
+
+from sr_codec.base import BaseFrame
+from sr_codec.errors import StreamError
+from sr_codec.frame import Planes, VideoFormat
+from sr_codec.reconstruction.adaptive.artificial_motion import StillBlocks
+from sr_codec.reconstruction.adaptive.frames import FrameMaker
+from sr_codec.reconstruction.adaptive.network import NETWORKS
+from sr_codec.reconstruction.adaptive.schedule import results
+from sr_codec.reconstruction.adaptive.working import Size, narrow, size_of
+from sr_codec.side_info import BlockClass, Group
+from sr_codec.side_info import adaptive as section
+from sr_codec.side_info.adaptive import STILL_SIDE, Map, Recipe
+
+
+def reconstruct(group: Group, frames: Iterable[BaseFrame], pool: Executor) -> Iterator[Planes]:
+    """One picture for each output frame of the group, up to the last of its coded `frames` that arrives."""
+    recipe, format, count = _read(group), group.format, sum(group.coded)
+    maker = FrameMaker(recipe, format)
+    pictures: Iterable[Planes] = (frame.planes for frame in islice(frames, count))
+    stills = None
+    if recipe.stills is not None:
+        stills = _still_blocks(list(pictures), recipe.stills, count, format)
+        pictures = stills.pictures
+
+    def finish(before: Future[Planes], after: Future[Planes] | None, index: int) -> Planes:
+        planes = maker.dropped(before.result(), after.result()) if after else before.result()
+        return narrow(stills.paste(planes, index) if stills else planes, maker.size, format.bit_depth)
+
+    def submit() -> Iterator[Future[Planes]]:
+        previous = None
+        places = (place for place, coded in enumerate(group.coded) if coded)
+        coded = maker.coded(pictures, chain(recipe.strengths, repeat(0)), pool)
+        for index, (place, future) in enumerate(zip(places, coded, strict=False)):
+            if previous and not group.coded[place - 1]:
+                yield pool.submit(finish, previous, future, index - 1)
+            yield pool.submit(finish, future, None, index)
+            previous = future
+
+    return results(submit())
+
+
+def class_map(group: Group) -> Map:
+    """Blocks that are mostly in artificial motion count as T."""
+    recipe = _read(group)
+    classes = recipe.class_map(group.format)
+    if recipe.stills is not None and recipe.stills.size:
+        corners = (recipe.stills > 0).mean(0)[::2, ::2]
+        classes[np.nonzero(corners >= 0.5)] = BlockClass.T
+    return classes
+
+
+def upscale_video(frames: Iterable[Planes], size: Size, bit_depth: int, strength: int) -> Iterator[Planes]:
+    """Enlarge any decoded video with the large network. `strength` is about 2 + 2 log2 of its coding's squared error."""
+    maker = FrameMaker(Recipe(network=2, motion_block=8), VideoFormat(*size))
+    with ThreadPoolExecutor() as pool:
+        for planes in results(maker.coded(frames, repeat(strength), pool)):
+            yield narrow(planes, size, bit_depth)
+
+
+def _read(group: Group) -> Recipe:
+    recipe = section.read(group)
+    if recipe.network and recipe.network not in NETWORKS:
+        raise StreamError(f"the stream uses network {recipe.network}, which this version lacks: upgrade sr-codec")
+    return recipe
+
+
+def _still_blocks(pictures: list[Planes], stills: Map, count: int, format: VideoFormat) -> StillBlocks:
+    _, rows, columns = stills.shape
+    if any(
+        2 * width < columns * STILL_SIDE or 2 * height < rows * STILL_SIDE for width, height in map(size_of, pictures)
+    ):
+        raise StreamError("artificial motion needs a base of half size")
+    return StillBlocks(pictures, stills, count, format.bit_depth)

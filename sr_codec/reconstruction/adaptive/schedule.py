@@ -1,0 +1,33 @@
+"""Per-frame work on a thread pool, in order and with a bounded number of frames in memory."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future
+from typing import TypeVar
+
+T = TypeVar("T")
+_AHEAD = 5
+
+
+def results(futures: Iterable[Future[T]]) -> Iterator[T]:
+    """Draws a few futures ahead of the one that it waits for, so a generator that submits work keeps a pool busy."""
+    pending: deque[Future[T]] = deque()
+    for future in futures:
+        pending.append(future)
+        while pending and (len(pending) > _AHEAD or pending[0].done()):
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def windows(items: Iterable[T], distances: Sequence[int]) -> Iterator[list[T | None]]:
+    """For each item, those at the given distances from it; None beyond the ends."""
+    reach = max(map(abs, distances))
+    window: deque[T | None] = deque([None] * (2 * reach + 1), 2 * reach + 1)
+    for source in (items, [None] * reach):
+        for item in source:
+            window.append(item)
+            if window[reach] is not None:
+                yield [window[reach + distance] for distance in distances]
