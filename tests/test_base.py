@@ -1,6 +1,9 @@
 import functools
+import os
+import sys
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
 import av
 import clips
@@ -211,6 +214,17 @@ def test_the_librarys_own_options_add_to_ours():
     packets = encode(codec, clips.still(16, 16, 260), options={"x264-params": "bframes=0"})
     assert sum(packet.key for packet in packets) == 1
     assert "B" not in [frame.kind for frame in decode(codec, packets)]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_svt_av1_leaves_no_real_time_thread():
+    clip = clips.pan(64, 64, 2)
+    running = base.encode(
+        base.codec_named("av1"), clip.frames, clip.format, crf=30, bitrate=None, threads=1, options={}
+    )
+    next(running)
+    assert os.SCHED_FIFO not in {os.sched_getscheduler(int(task.name)) for task in Path("/proc/self/task").iterdir()}
+    list(running)
 
 
 @every_codec

@@ -16,6 +16,7 @@ from av.video.frame import PictureType
 
 from sr_codec.base.codec import PAPER_B_FRAMES, PAPER_KEY_INTERVAL, BaseCodec, Tuning
 from sr_codec.base.pictures import PIXEL_FORMATS, to_av
+from sr_codec.base.scheduling import same_policy
 from sr_codec.errors import Error, SettingsError
 from sr_codec.frame import Frame, Packet, VideoFormat
 
@@ -131,7 +132,8 @@ def _open(codec: BaseCodec, format: VideoFormat, options: dict[str, str]) -> av.
         context.color_range = _FULL_RANGE
     context.options = dict(options)
     try:
-        context.open()
+        with same_policy():
+            context.open()
     except av.FFmpegError as error:
         raise SettingsError(
             f"{codec.encoder} refuses {format.width}x{format.height} at {format.bit_depth} bits "

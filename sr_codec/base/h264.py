@@ -12,6 +12,7 @@ _PAPER_GOP = {
     "b-adapt": 0,
     "b-pyramid": "none",
     "open-gop": 1,
+    "ratetol": 0.2,  # with so many I frames, the default overshoots a bitrate for many seconds
 }
 
 

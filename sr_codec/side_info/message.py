@@ -28,7 +28,7 @@ def pack(group: Group) -> bytes:
     bits.fixed(VERSION, _VERSION_BITS)
     header.write(bits, group)
     head = bits.to_bytes()
-    return seal(head + _header_check(head) + _pack_sections(group.sections))
+    return seal(head + header_check(head) + _pack_sections(group.sections))
 
 
 def unpack(message: bytes) -> Group:
@@ -49,14 +49,18 @@ def unpack_header(message: bytes) -> tuple[Group, bytes]:
 
     The header has a check of its own, so that size and timing outlive damage to the sections.
     """
+    group, end = read_header(message)
+    if message[end : end + 1] != header_check(message[:end]):
+        raise StreamError("the side information's header fails its checksum")
+    return group, message[end + 1 :]
+
+
+def read_header(message: bytes) -> tuple[Group, int]:
+    """Return the group without sections, unchecked, and the length of its header."""
     bits = BitReader(message)
     if bits.fixed(_VERSION_BITS) != VERSION:
         raise StreamError("the side information has no valid version")
-    group = header.read(bits)
-    end = bits.bytes_read
-    if message[end : end + 1] != _header_check(message[:end]):
-        raise StreamError("the side information's header fails its checksum")
-    return group, message[end + 1 :]
+    return header.read(bits), bits.bytes_read
 
 
 def attach(codec: BaseCodec, packet: Packet, group: Group) -> Packet:
@@ -69,7 +73,7 @@ def seal(body: bytes) -> bytes:
     return body + binascii.crc_hqx(body, 0xFFFF).to_bytes(_CHECKSUM_BYTES)
 
 
-def _header_check(head: bytes) -> bytes:
+def header_check(head: bytes) -> bytes:
     return bytes([zlib.crc32(head) & 0xFF])
 
 
