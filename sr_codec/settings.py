@@ -23,7 +23,7 @@ _BITRATE_RANGE = (1_000, 2_000_000_000)
 _SCALE_RANGE = (1, 4)
 _SIDE_RANGE = (16, 65_535)
 _KEYINT_RANGE = (1, 100_000)
-_THREADS_RANGE = (1, 256)
+THREADS_RANGE = (1, 256)
 _ADAPTIVE_ONLY = ("preset", "scale", "max_base", "keyint")
 _RATE_UNITS = {"": 1, "k": 1_000, "m": 1_000_000}
 
@@ -74,16 +74,16 @@ class EncodeSettings:
     base_options: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        _check_choice("mode", self.mode, MODES)
-        _check_choice("codec", self.codec, CODECS)
-        _check_choice("preset", self.preset, PRESETS)
-        _check_number("keyint", self.keyint, _KEYINT_RANGE, whole=True)
+        check_choice("mode", self.mode, MODES)
+        check_choice("codec", self.codec, CODECS)
+        check_choice("preset", self.preset, PRESETS)
+        check_number("keyint", self.keyint, _KEYINT_RANGE, whole=True)
         if self.threads is not None:
-            _check_number("threads", self.threads, _THREADS_RANGE, whole=True)
+            check_number("threads", self.threads, THREADS_RANGE, whole=True)
         if not isinstance(self.keep_frames, bool):
-            _refuse("keep_frames", self.keep_frames, "True or False")
-        if self.scale not in SCALE_RULES and not _within(self.scale, _SCALE_RANGE):
-            _refuse("scale", self.scale, "auto, per-shot or a number from {} to {}".format(*_SCALE_RANGE))
+            refuse("keep_frames", self.keep_frames, "True or False")
+        if self.scale not in SCALE_RULES and not within(self.scale, _SCALE_RANGE):
+            refuse("scale", self.scale, "auto, per-shot or a number from {} to {}".format(*_SCALE_RANGE))
         if self.max_base is not None:
             object.__setattr__(self, "max_base", _checked_size("max_base", self.max_base))
         object.__setattr__(self, "base_options", _checked_options(self.base_options))
@@ -95,13 +95,13 @@ class EncodeSettings:
         if self.crf is not None and self.bitrate is not None:
             raise SettingsError(f"crf {self.crf} and bitrate {self.bitrate} exclude each other: give one of them")
         if self.crf is not None:
-            _check_number("crf", self.crf, _CRF_RANGE)
+            check_number("crf", self.crf, _CRF_RANGE)
         if self.bitrate is not None:
-            _check_number("bitrate", self.bitrate, _BITRATE_RANGE, whole=True)
+            check_number("bitrate", self.bitrate, _BITRATE_RANGE, whole=True)
 
     def _check_classic(self) -> None:
         if self.codec not in CLASSIC_CODECS:
-            _refuse("codec", self.codec, f"{_either(CLASSIC_CODECS)} in classic mode")
+            refuse("codec", self.codec, f"{_either(CLASSIC_CODECS)} in classic mode")
         for option in fields(self):
             value = getattr(self, option.name)
             if option.name in _ADAPTIVE_ONLY and value != option.default:
@@ -115,9 +115,9 @@ def parse_bitrate(text: str) -> int:
     """Bits a second from text such as "500k", "1.5M" or "64000"."""
     match = re.fullmatch(r"(\d{1,12}(?:\.\d*)?|\.\d+)([km]?)", text.strip().lower())
     if not match:
-        _refuse("bitrate", text, "a number of bits a second, such as 500k or 2M")
+        refuse("bitrate", text, "a number of bits a second, such as 500k or 2M")
     bitrate = round(float(match[1]) * _RATE_UNITS[match[2]])
-    _check_number("bitrate", bitrate, _BITRATE_RANGE, whole=True)
+    check_number("bitrate", bitrate, _BITRATE_RANGE, whole=True)
     return bitrate
 
 
@@ -125,7 +125,7 @@ def parse_size(text: str) -> tuple[int, int]:
     """(width, height) from text such as "1280x720"."""
     match = re.fullmatch(r"0*([1-9]\d{0,8})x0*([1-9]\d{0,8})", text.strip().lower())
     if not match:
-        _refuse("size", text, "WIDTHxHEIGHT, such as 1280x720")
+        refuse("size", text, "WIDTHxHEIGHT, such as 1280x720")
     return int(match[1]), int(match[2])
 
 
@@ -140,8 +140,8 @@ def parse_scale(text: str) -> Scale:
         scale = float(numerator) / (float(denominator) if slash else 1)
     except (ValueError, ZeroDivisionError):
         scale = math.nan
-    if not _within(scale, _SCALE_RANGE):
-        _refuse("scale", text, "auto, per-shot or a number from {} to {}".format(*_SCALE_RANGE))
+    if not within(scale, _SCALE_RANGE):
+        refuse("scale", text, "auto, per-shot or a number from {} to {}".format(*_SCALE_RANGE))
     return scale
 
 
@@ -149,11 +149,11 @@ def parse_base_option(text: str) -> tuple[str, str]:
     """(key, value) from "KEY=VALUE"."""
     key, equals, value = text.partition("=")
     if not key or not equals:
-        _refuse("base option", text, "KEY=VALUE")
+        refuse("base option", text, "KEY=VALUE")
     return key, value
 
 
-def _refuse(name: str, value: object, allowed: str) -> NoReturn:
+def refuse(name: str, value: object, allowed: str) -> NoReturn:
     raise SettingsError(f"{name} must be {allowed}, not {value!r}")
 
 
@@ -161,33 +161,33 @@ def _either(choices: tuple[str, ...]) -> str:
     return f"{', '.join(choices[:-1])} or {choices[-1]}"
 
 
-def _within(value: object, limits: tuple[int, int], *, whole: bool = False) -> bool:
+def within(value: object, limits: tuple[int, int], *, whole: bool = False) -> bool:
     if isinstance(value, bool) or not isinstance(value, int | float) or (whole and not isinstance(value, int)):
         return False
     return limits[0] <= value <= limits[1]
 
 
-def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
+def check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
-        _refuse(name, value, _either(choices))
+        refuse(name, value, _either(choices))
 
 
-def _check_number(name: str, value: object, limits: tuple[int, int], *, whole: bool = False) -> None:
-    if not _within(value, limits, whole=whole):
-        _refuse(name, value, f"a {'whole ' if whole else ''}number from {limits[0]} to {limits[1]}")
+def check_number(name: str, value: object, limits: tuple[int, int], *, whole: bool = False) -> None:
+    if not within(value, limits, whole=whole):
+        refuse(name, value, f"a {'whole ' if whole else ''}number from {limits[0]} to {limits[1]}")
 
 
 def _checked_size(name: str, size: object) -> tuple[int, int]:
     if not (
         isinstance(size, tuple | list)
         and len(size) == 2
-        and all(_within(side, _SIDE_RANGE, whole=True) for side in size)
+        and all(within(side, _SIDE_RANGE, whole=True) for side in size)
     ):
-        _refuse(name, size, "a width and a height from {} to {}".format(*_SIDE_RANGE))
+        refuse(name, size, "a width and a height from {} to {}".format(*_SIDE_RANGE))
     return size[0], size[1]
 
 
 def _checked_options(options: object) -> _Options:
     if not isinstance(options, Mapping) or not all(isinstance(text, str) for item in options.items() for text in item):
-        _refuse("base_options", options, "a mapping from text to text")
+        refuse("base_options", options, "a mapping from text to text")
     return _Options(options)
