@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 
+import sr_codec
 from sr_codec.cli import options
 from sr_codec.cli.progress import show_progress
 
@@ -25,12 +26,11 @@ def add_parser(subparsers: options.Subparsers) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from sr_codec.measure.comparison import compare
     from sr_codec.measure.metrics import METRICS
 
     reading = options.input_options(args)
     with show_progress(args, "comparing") as progress:
-        found = compare(args.reference, args.distorted, options=reading, vmaf=args.vmaf, progress=progress)
+        found = sr_codec.compare(args.reference, args.distorted, options=reading, vmaf=args.vmaf, progress=progress)
     if args.json:
         print(json.dumps(found))
         return

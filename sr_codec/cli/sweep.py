@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import sr_codec
 from sr_codec import settings
 from sr_codec.cli import options
 from sr_codec.cli.options import Value, checked
@@ -57,10 +58,8 @@ def add_parser(subparsers: options.Subparsers) -> None:
 def run(args: argparse.Namespace) -> int:
     frames = args.frames or ("all" if args.duration else DEFAULT_FRAMES)
     wanted = SweepSettings(**options.given(args, _SETTINGS), frames=None if frames == "all" else int(frames))
-    from sr_codec.measure.sweeping import sweep
-
     with show_progress(args, "sweeping", "points") as progress:
-        results = sweep(
+        results = sr_codec.sweep(
             args.clips,
             args.output,
             wanted,

@@ -9,7 +9,6 @@ import numpy as np
 
 from sr_codec import base
 from sr_codec.base.pictures import from_av, to_av
-from sr_codec.errors import SettingsError
 from sr_codec.frame import Frame, Packet, Planes, VideoFormat
 
 
@@ -27,9 +26,6 @@ class PlainSettings:
 
 def encode(frames: Iterable[Frame], format: VideoFormat, settings: PlainSettings) -> Iterator[Packet]:
     codec = base.codec_named(settings.codec)
-    if format.bit_depth not in codec.bit_depths:
-        able = ", ".join(name for name, other in base.CODECS.items() if format.bit_depth in other.bit_depths)
-        raise SettingsError(f"{codec.name} cannot hold {format.bit_depth} bits; these can: {able}")
     size = _scaled_size(format, settings.scale)
     width, height = (max(side + side % 2, codec.min_side) for side in size)
     padded = (

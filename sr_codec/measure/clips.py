@@ -57,8 +57,9 @@ def find_clips(
     for source in sources:
         given = source if isinstance(source, Clip) else Clip(source)
         path, reading = Path(given.path), given.options or options
-        if os.fspath(given.path) == "-" or is_device(path):
-            raise InputError(f"{given.path}: a sweep reads its clips many times, so it cannot take a pipe")
+        is_url = "://" in os.fspath(given.path) and not os.path.lexists(path)
+        if given.path == "-" or is_url or is_device(path):
+            raise InputError(f"{given.path}: a sweep reads its clips many times, so it cannot take a pipe or a URL")
         for file in _videos_in(path, reading) if os.path.isdir(path) else [path]:  # noqa: PTH112 (never raises)
             name = _distinct(given.name or os.fsencode(file.name).decode(errors="replace"), clips)
             skip = settings.skip if given.skip is None else given.skip

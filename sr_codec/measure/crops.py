@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import base64
 import io
-from itertools import product
 
 import numpy as np
 from av.video.reformatter import ColorRange, Colorspace, Interpolation
 from PIL import Image
 
 from sr_codec.base.pictures import to_av
-from sr_codec.frame import Planes, VideoFormat
+from sr_codec.frame import Plane, Planes, VideoFormat
 from sr_codec.measure.anchors import crop
 from sr_codec.measure.metrics import psnr
 from sr_codec.measure.results import Crop
@@ -31,19 +30,17 @@ def overview_jpeg(planes: Planes, format: VideoFormat) -> str:
 
 
 def telling_crops(source: Planes, ours: Planes, theirs: Planes, format: VideoFormat) -> list[Crop]:
-    """The regions where our squared error is the most and the least below the anchor's."""
+    """Our best and worst region against the anchor, among the harder half: there is nothing to see in flat ones."""
     width, height = _CROP_SIZES[min(format.width, format.height) >= 720]
     if format.rotation % 180:
         width, height = height, width
     width, height = min(width, format.width), min(height, format.height)
-    original = source[0].astype(np.int32)
-    saved = np.square(original - theirs[0]) - np.square(original - ours[0])
-    corners = sorted(
-        product(range(0, format.width - width + 1, _STEP), range(0, format.height - height + 1, _STEP)),
-        key=lambda at: int(saved[at[1] : at[1] + height, at[0] : at[0] + width].sum(dtype=np.int64)),
-    )
+    our_error, their_error = (_region_errors(source[0], planes[0], width, height) for planes in (ours, theirs))
+    hardness = our_error + their_error
+    gain = np.where(hardness >= np.median(hardness), (their_error + 1) / (our_error + 1), np.nan)
     crops: list[Crop] = []
-    for x, y in dict.fromkeys([corners[-1], corners[0]]):
+    for place in dict.fromkeys([int(np.nanargmax(gain)), int(np.nanargmin(gain))]):
+        y, x = (_STEP * steps for steps in divmod(place, gain.shape[1]))
         parts = [crop(planes, x, y, width, height) for planes in (source, ours, theirs)]
         pngs = [_base64(_image(part, format).rotate(format.rotation, expand=True), "PNG") for part in parts]
         crops.append(
@@ -60,6 +57,15 @@ def telling_crops(source: Planes, ours: Planes, theirs: Planes, format: VideoFor
             }
         )
     return crops
+
+
+def _region_errors(source: Plane, decoded: Plane, width: int, height: int) -> Plane:
+    """The squared error of the regions of this size whose corners lie `_STEP` apart."""
+    squares = np.square(source.astype(np.int64) - decoded)
+    sums = np.pad(squares.cumsum(axis=0).cumsum(axis=1), [(1, 0), (1, 0)])
+    rows = sums[height::_STEP] - sums[:-height:_STEP]
+    errors: Plane = rows[:, width::_STEP] - rows[:, :-width:_STEP]
+    return errors
 
 
 def _image(planes: Planes, format: VideoFormat) -> Image.Image:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import time
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
@@ -46,6 +47,9 @@ class PointJob:
 
     def run(self) -> Measurement:
         footage, recipe = self.footage, self.recipe
+        if isinstance(recipe, EncodeSettings):  # or the first point's times would include the imports
+            for stage in "preprocess", "reconstruction":
+                importlib.import_module(f"sr_codec.{stage}.{recipe.mode}")
         encode_cpu_s = self._write_stream()
         size = (self.store.directory / self.stream_name).stat().st_size
         clock = _CpuClock()
@@ -135,11 +139,11 @@ def rate_kbps(size_bytes: int, footage: Footage) -> float:
 
 
 def encode(footage: Footage, recipe: Recipe, reading: _CpuClock | None = None) -> Iterator[Packet]:
+    check_settings(EncodeSettings(codec=recipe.codec), footage.format)
     reading = reading or _CpuClock()
     frames = reading.including(footage.frames())
     if isinstance(recipe, PlainSettings):
         return anchors.encode(frames, footage.format, recipe)
-    check_settings(recipe, footage.format)
     return encode_frames(frames, footage.format, _settled(footage, recipe, reading))
 
 

@@ -58,7 +58,8 @@ def _map_figure(clip: ClipEntry, example: Example) -> Markup:
     )
     rows = example["classes"] or []
     outlines = [tag("rect.outline", x=c["x"], y=c["y"], width=c["width"], height=c["height"]) for c in example["crops"]]
-    drawing = tag("g", picture, [_class_row(row, n) for n, row in enumerate(rows)], outlines, transform=turn)
+    tints = tag("svg", [_class_row(row, n) for n, row in enumerate(rows)], width=width, height=height)
+    drawing = tag("g", picture, tints, outlines, transform=turn)
     blocks = "".join(rows)
     shares = [
         Style(f"{letter}, {name}: {blocks.count(letter) / len(blocks):.0%}", colour, False)

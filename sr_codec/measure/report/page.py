@@ -24,7 +24,7 @@ _METHOD = (
     "Anchors are plain encodes with the base codec's usual preset, tuned for PSNR. The ladder scales by 1, 4/3, 3/2, "
     "2 or 3 with Lanczos, and counts whichever is best at each quality.",
     "For the crops, the anchor is encoded again to meet the rate of the tested system's middle point. They come from "
-    "the middle frame, where that system gains the most and the least against the anchor.",
+    "the middle frame: of the harder half of its regions, the two where that system gains the most and the least.",
 )
 
 
