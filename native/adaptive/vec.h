@@ -55,27 +55,32 @@ INLINE vsum s_dot(vsum s, vec a, vec b) {
 INLINE int32_t s_total(vsum s) { return vaddvq_s32(s); }
 
 #else
+#if defined(__SANITIZE_ADDRESS__) /* inlined with their checks, these take minutes to compile */
+#define PLAIN static __attribute__((noinline, unused))
+#else
+#define PLAIN static inline
+#endif
 typedef struct { int16_t at[LANES]; } vec;
 typedef int32_t vsum;
 #define EACH(value) { vec r; for (int i = 0; i < LANES; i++) r.at[i] = (int16_t)(value); return r; }
-static inline vec v_load(const int16_t *p) EACH(p[i])
-static inline void v_store(void *p, vec a) { memcpy(p, a.at, sizeof a.at); }
-static inline vec v_set(int a) EACH(a)
-static inline vec v_add(vec a, vec b) EACH(a.at[i] + b.at[i])
-static inline vec v_sub(vec a, vec b) EACH(a.at[i] - b.at[i])
-static inline vec v_mul(vec a, vec b) EACH((a.at[i] * b.at[i] + 16384) >> 15)
-static inline vec v_min(vec a, vec b) EACH(a.at[i] < b.at[i] ? a.at[i] : b.at[i])
-static inline vec v_max(vec a, vec b) EACH(a.at[i] > b.at[i] ? a.at[i] : b.at[i])
-static inline vec v_and(vec a, vec b) EACH(a.at[i] & b.at[i])
-static inline vec v_abs(vec a) EACH(a.at[i] < 0 ? -a.at[i] : a.at[i])
-static inline vec v_shl(vec a, int n) EACH(a.at[i] * (1 << n))
-static inline vsum s_zero(void) { return 0; }
-static inline vsum s_dot(vsum s, vec a, vec b) {
+PLAIN vec v_load(const int16_t *p) EACH(p[i])
+PLAIN void v_store(void *p, vec a) { memcpy(p, a.at, sizeof a.at); }
+PLAIN vec v_set(int a) EACH(a)
+PLAIN vec v_add(vec a, vec b) EACH(a.at[i] + b.at[i])
+PLAIN vec v_sub(vec a, vec b) EACH(a.at[i] - b.at[i])
+PLAIN vec v_mul(vec a, vec b) EACH((a.at[i] * b.at[i] + 16384) >> 15)
+PLAIN vec v_min(vec a, vec b) EACH(a.at[i] < b.at[i] ? a.at[i] : b.at[i])
+PLAIN vec v_max(vec a, vec b) EACH(a.at[i] > b.at[i] ? a.at[i] : b.at[i])
+PLAIN vec v_and(vec a, vec b) EACH(a.at[i] & b.at[i])
+PLAIN vec v_abs(vec a) EACH(a.at[i] < 0 ? -a.at[i] : a.at[i])
+PLAIN vec v_shl(vec a, int n) EACH(a.at[i] * (1 << n))
+PLAIN vsum s_zero(void) { return 0; }
+PLAIN vsum s_dot(vsum s, vec a, vec b) {
     uint32_t total = (uint32_t)s;
     for (int i = 0; i < LANES; i++) total += (uint32_t)(a.at[i] * b.at[i]);
     return (int32_t)total;
 }
-static inline int32_t s_total(vsum s) { return s; }
+PLAIN int32_t s_total(vsum s) { return s; }
 #endif
 
 INLINE vec v_clamp(vec a, int low, int high) { return v_min(v_max(a, v_set(low)), v_set(high)); }

@@ -9,7 +9,7 @@ from itertools import chain, islice, repeat
 import numpy as np
 
 from sr_codec.base import BaseFrame
-from sr_codec.errors import StreamError
+from sr_codec.errors import NewerStreamError, StreamError
 from sr_codec.frame import Planes, VideoFormat
 from sr_codec.reconstruction.adaptive.artificial_motion import StillBlocks
 from sr_codec.reconstruction.adaptive.frames import FrameMaker
@@ -69,7 +69,7 @@ def upscale_video(frames: Iterable[Planes], size: Size, bit_depth: int, strength
 def _read(group: Group) -> Recipe:
     recipe = section.read(group)
     if recipe.network and recipe.network not in NETWORKS:
-        raise StreamError(f"the stream uses network {recipe.network}, which this version lacks: upgrade sr-codec")
+        raise NewerStreamError(f"the stream uses network {recipe.network}, which this version lacks: upgrade sr-codec")
     return recipe
 
 
