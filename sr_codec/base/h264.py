@@ -37,6 +37,7 @@ class H264(AnnexBCodec):
         params: dict[str, object]
         params = {"keyint": OWN_KEY_INTERVAL} if tuning.own_keys else {"keyint": "infinite", "scenecut": 0}
         params["qcomp"] = tuning.propagation
+        params["cpu-independent"] = 1  # with AVX-512, the stream otherwise varies from one run to the next
         if tuning.paper_gop:
             params |= _PAPER_GOP
         return {
