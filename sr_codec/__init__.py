@@ -14,18 +14,29 @@ from sr_codec.settings import EncodeSettings
 if TYPE_CHECKING:
     from sr_codec.api.decoder import Decoder, decode
     from sr_codec.api.encoder import Encoder, encode
+    from sr_codec.api.enhancer import enhance
     from sr_codec.api.inspection import StreamInfo, draw_map, info
     from sr_codec.api.summary import Summary
+    from sr_codec.enhancement.settings import EnhanceSettings
     from sr_codec.frame import Colour, Frame, VideoFormat
+    from sr_codec.measure.clips import Clip
+    from sr_codec.measure.comparison import compare
+    from sr_codec.measure.curves import bd_psnr, bd_rate
+    from sr_codec.measure.report import render_report
+    from sr_codec.measure.results import load_results
+    from sr_codec.measure.settings import SweepSettings
+    from sr_codec.measure.sweeping import sweep
     from sr_codec.media import InputOptions
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Clip",
     "Colour",
     "Decoder",
     "EncodeSettings",
     "Encoder",
+    "EnhanceSettings",
     "Error",
     "Frame",
     "InputError",
@@ -36,19 +47,36 @@ __all__ = [
     "StreamError",
     "StreamInfo",
     "Summary",
+    "SweepSettings",
     "VideoFormat",
+    "bd_psnr",
+    "bd_rate",
+    "compare",
     "decode",
     "draw_map",
     "encode",
+    "enhance",
     "info",
+    "load_results",
+    "render_report",
+    "sweep",
 ]
 
 _HOMES = {
     "api.decoder": ("Decoder", "decode"),
     "api.encoder": ("Encoder", "encode"),
+    "api.enhancer": ("enhance",),
     "api.inspection": ("StreamInfo", "draw_map", "info"),
     "api.summary": ("Summary",),
+    "enhancement.settings": ("EnhanceSettings",),
     "frame": ("Colour", "Frame", "VideoFormat"),
+    "measure.clips": ("Clip",),
+    "measure.comparison": ("compare",),
+    "measure.curves": ("bd_psnr", "bd_rate"),
+    "measure.report": ("render_report",),
+    "measure.results": ("load_results",),
+    "measure.settings": ("SweepSettings",),
+    "measure.sweeping": ("sweep",),
     "media": ("InputOptions",),
 }
 

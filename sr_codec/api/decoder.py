@@ -76,7 +76,7 @@ class Decoder:
         self._check_strictly(frame.time)
 
     def _check_strictly(self, time: Fraction) -> None:
-        if self._input.options.strict and self._video.concealed_frames:
+        if self._input.options.strict and self._video.damaged:
             self._input.report_fault("is damaged", time)
 
 

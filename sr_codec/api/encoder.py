@@ -65,10 +65,8 @@ def _settle(video: Source, settings: EncodeSettings) -> EncodeSettings:
         return settings
     from sr_codec.preprocess import adaptive
 
-    count = video.count_frames()
-    runs = adaptive.sample_plan(video.format, settings, count) if count > settings.keyint else []
-    samples = video.sample(runs) if runs else []
-    return adaptive.settle(samples, video.format, settings) if samples else settings
+    runs = adaptive.sample_plan(video.format, settings, video.count_frames())
+    return adaptive.settle(video.sample(runs), video.format, settings) if runs else settings
 
 
 class _Tally:

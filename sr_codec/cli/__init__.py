@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import importlib
-import importlib.util
 import logging
 import os
 import signal
@@ -14,10 +12,11 @@ from contextlib import contextmanager
 from types import FrameType
 
 import sr_codec
+from sr_codec.cli import compare, decode, encode, enhance, info, sweep
 from sr_codec.cli.options import Parser
 from sr_codec.errors import Error, SettingsError
 
-_COMMANDS = ("encode", "decode", "info", "compare", "sweep", "enhance")
+_COMMANDS = {"encode": encode, "decode": decode, "info": info, "compare": compare, "sweep": sweep, "enhance": enhance}
 _EXAMPLES = """\
 sr-codec encode holiday.mov -o small.mp4
 sr-codec decode small.mp4 -o - | mpv -
@@ -50,11 +49,9 @@ def build_parser() -> argparse.ArgumentParser:
     parser = Parser(prog="sr-codec", description=summary, examples=_EXAMPLES)
     parser.add_argument("--version", action="version", version=f"sr-codec {sr_codec.__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True, prog="sr-codec")
-    for name in _COMMANDS:
-        if importlib.util.find_spec(f"{__name__}.{name}"):
-            command = importlib.import_module(f"{__name__}.{name}")
-            command.add_parser(subparsers)
-            subparsers.choices[name].set_defaults(run=command.run)
+    for name, command in _COMMANDS.items():
+        command.add_parser(subparsers)
+        subparsers.choices[name].set_defaults(run=command.run)
     return parser
 
 

@@ -18,9 +18,13 @@ class ContainerKind:
     subtitle_encoder: str | None
     """For text subtitles that cannot be copied."""
     has_tags: bool = True
-    """Whether it holds rotation, chapters and HDR metadata."""
+    """Whether it holds tags, rotation, chapters and HDR metadata."""
     has_attachments: bool = False
     has_covers: bool = False
+
+    @property
+    def is_matroska(self) -> bool:
+        return self.muxer in ("matroska", "webm")
 
 
 def _names(text: str) -> frozenset[str]:

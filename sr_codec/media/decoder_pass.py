@@ -26,15 +26,18 @@ class Decoded:
 
 
 class DecoderPass:
-    """One run of the decoder from where the demuxer stands. Stamps are seconds on the container's clock."""
+    """One run of the decoder from where the demuxer stands. Stamps are seconds on the container's clock.
 
-    def __init__(self, demuxer: Demuxer, threads: int | None, side_data: bool, sought: bool = False) -> None:
+    After a seek, `top` is the pass that began at the top of the file.
+    """
+
+    def __init__(self, demuxer: Demuxer, threads: int | None, side_data: bool, top: DecoderPass | None = None) -> None:
         self.demuxer = demuxer
         self.damaged = False
-        self._sought = sought
+        self._sought = top is not None
         self._side_data = side_data
         self._first_dts: int | None = None
-        self._dts_lag: int | None = None
+        self._dts_lag: int | None = top._dts_lag if top else None
         self._decoder = decoder = demuxer.video.codec_context
         decoder.options = {"max_pixels": str(demuxer.options.max_pixels)}
         decoder.thread_type = "AUTO"

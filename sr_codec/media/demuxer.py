@@ -132,6 +132,8 @@ class Demuxer:
                 yield packet
         except av.FFmpegError:
             self.read_failed = True
+        if self.location.pipe:
+            self.location.pipe.check()
         if self.kind == "rawvideo" and self.options.size:
             check_raw_length(self.location, self.options)
 

@@ -14,7 +14,7 @@ _EBML, _DOC_TYPE, _SEGMENT, _INFO, _TIMESTAMP_SCALE = 0x1A45DFA3, 0x4282, 0x1853
 _TRACKS, _TRACK_ENTRY, _TRACK_NUMBER, _TRACK_TYPE, _CODEC_ID = 0x1654AE6B, 0xAE, 0xD7, 0x83, 0x86
 _VIDEO, _PIXEL_WIDTH, _PIXEL_HEIGHT, _COLOUR, _MASTERING = 0xE0, 0xB0, 0xBA, 0x55B0, 0x55D0
 _MAX_CLL, _RED_X, _LUMINANCE_MAX = 0x55BC, 0x55D1, 0x55D9  # each the first of a run of consecutive IDs
-_CLUSTER, _TIMESTAMP = 0x1F43B675, 0xE7
+_CLUSTER, _TIMESTAMP, _CODEC_DELAY = 0x1F43B675, 0xE7, 0x56AA
 _NAME, _VOID, _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = 0x536E, 0xEC, 0x54B0, 0x54BA, 0x54B2
 _UNIT_ASPECT_RATIO = 3
 _HEADER_BYTES = 1 << 20
@@ -30,12 +30,29 @@ def video_header(codec_id: str, width: int, height: int, hdr: HdrMetadata) -> by
     colour = _element(_COLOUR, levels, _element(_MASTERING, mastering)) if hdr else b""
     video = _element(_VIDEO, _integer(_PIXEL_WIDTH, width), _integer(_PIXEL_HEIGHT, height), colour)
     track = _integer(_TRACK_NUMBER, 1) + _integer(_TRACK_TYPE, 1) + _element(_CODEC_ID, codec_id.encode()) + video
+    return _file_of(track)
+
+
+def with_codec_delay(header: bytes, delay: Fraction) -> bytes:
+    """Like `video_header`, for the first track of `header`, whose first `delay` seconds a decoder is to discard."""
+    kept = (header[whole] for name, whole, _ in _children(header, _first_track(header)) if name != _CODEC_DELAY)
+    return _file_of(b"".join(kept) + _element(_CODEC_DELAY, round(delay * 10**9).to_bytes(8)))
+
+
+def _file_of(track: bytes) -> bytes:
     return _element(_EBML, _element(_DOC_TYPE, b"matroska")) + _element(
         _SEGMENT,
         _element(_INFO, _integer(_TIMESTAMP_SCALE, 1_000_000)),
         _element(_TRACKS, _element(_TRACK_ENTRY, track)),
         _element(_CLUSTER, _integer(_TIMESTAMP, 0)),
     )
+
+
+def _first_track(data: bytes) -> slice:
+    found = slice(0, len(data))
+    for wanted in (_SEGMENT, _TRACKS, _TRACK_ENTRY):
+        found = next(body for identifier, _, body in _children(data, found) if identifier == wanted)
+    return found
 
 
 def state_aspect_ratio(path: Path, format: VideoFormat, *, in_pixels: bool) -> None:
@@ -49,9 +66,7 @@ def state_aspect_ratio(path: Path, format: VideoFormat, *, in_pixels: bool) -> N
     display += b"" if in_pixels else _integer(_DISPLAY_UNIT, _UNIT_ASPECT_RATIO)
     with path.open("r+b") as file:
         data = file.read(_HEADER_BYTES)
-        entry = slice(0, len(data))
-        for wanted in (_SEGMENT, _TRACKS, _TRACK_ENTRY):
-            entry = next(body for identifier, _, body in _children(data, entry) if identifier == wanted)
+        entry = _first_track(data)
         parts = []
         for identifier, whole, body in _children(data, entry):
             if identifier == _VIDEO:

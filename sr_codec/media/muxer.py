@@ -20,6 +20,7 @@ from sr_codec.frame import Packet, VideoFormat
 from sr_codec.media import matroska
 from sr_codec.media.containers import CARRIAGE, ContainerKind
 from sr_codec.media.hdr import HdrMetadata
+from sr_codec.media.metadata import needs_keyed_tags
 from sr_codec.media.pictures import pixel_format
 from sr_codec.media.reading import Input
 from sr_codec.media.timeline import DecodingTimes
@@ -49,6 +50,9 @@ class Muxer:
         self._copier = TrackCopier(source, container, kind, self._stream) if source else None
         self._decoding_times = DecodingTimes(self._ticks(1 / track.format.frame_rate))
         self._waiting: deque[Packet] = deque()
+        self._sums_durations = kind.muxer == "mp4"
+        self._delay: int | None = None  # of presentation after decoding, for the first packet
+        self._end = 0
 
     def write(self, packet: Packet) -> None:
         assert packet.time is not None
@@ -72,6 +76,10 @@ class Muxer:
             coded.stream, coded.time_base = self._stream, Fraction(1, self._timescale)
             coded.pts, coded.dts, coded.is_keyframe = self._ticks(packet.time), dts, packet.key
             coded.duration = self._ticks(packet.duration or Fraction(0))
+            self._delay = coded.pts - dts if self._delay is None else self._delay
+            self._end = max(self._end, coded.pts + coded.duration)
+            if self._sums_durations and not self._waiting:  # a reordered last packet must fill the track's length
+                coded.duration = max(coded.duration, self._end - max(coded.pts, dts + self._delay))
             if self._copier:
                 self._copier.copy_until(Fraction(dts, self._timescale))
             self._container.mux(coded)
@@ -80,12 +88,12 @@ class Muxer:
 @contextmanager
 def open_muxer(path: Path, kind: ContainerKind, track: VideoTrack, source: Input | None) -> Iterator[Muxer]:
     """Write `path`, which is finished when the block ends. A failure to write is an OSError."""
-    options = {}
-    if kind.muxer == "mp4":  # the movie's timescale is that of the edit lists, which hold each track's start
-        options = {"movflags": "+faststart", "movie_timescale": str(_timescale(kind, track.format.frame_rate))}
-    restates_aspect = kind.muxer in ("matroska", "webm") and track.format.pixel_aspect != 1 and path.is_file()
-    if restates_aspect:
-        options = {"write_crc32": "0"}
+    restates_aspect = kind.is_matroska and track.format.pixel_aspect != 1 and path.is_file()
+    options = {"write_crc32": "0"} if restates_aspect else {}
+    if kind.muxer == "mp4":
+        keyed = "+use_metadata_tags" if source and needs_keyed_tags(source.demuxer) else ""
+        options["movflags"] = f"+faststart+write_colr{keyed}"
+        options["movie_timescale"] = str(_timescale(kind, track.format.frame_rate))  # that of each track's start time
     container = av.open(f"file:{path.absolute()}", "w", format=kind.muxer, container_options=options)
     try:
         muxer = Muxer(container, kind, track, source)

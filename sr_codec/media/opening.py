@@ -6,6 +6,7 @@ import io
 import os
 import re
 import sys
+from collections.abc import Generator
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -38,16 +39,38 @@ class Pipe:
 
     def __init__(self, file: io.BufferedIOBase) -> None:
         self._file = file
-        self.head = self._unread = file.read(_HEAD_BYTES)
+        self._interruption: BaseException | None = None
+        self.head = file.read(_HEAD_BYTES)
         self.size = len(self.head)
+        reads = self._reads()
+        next(reads)
+        self.read = reads.send
 
-    def read(self, count: int) -> bytes:
-        if self._unread:
-            data, self._unread = self._unread[:count], self._unread[count:]
-            return data
-        data = self._file.read1(count)
-        self.size += len(data)
-        return data
+    def _reads(self) -> Generator[bytes, int, None]:
+        """PyAV would swallow a KeyboardInterrupt in `read`. A generator, unlike a method, is entered inside its try."""
+        try:
+            count = yield b""
+            unread = self.head
+            while unread:
+                data, unread = unread[:count], unread[count:]
+                count = yield data
+            while True:
+                data = self._file.read1(count)
+                self.size += len(data)
+                count = yield data
+        except GeneratorExit:
+            raise
+        except BaseException as interruption:
+            self._interruption = interruption
+        while True:
+            yield b""
+
+    def check(self) -> None:
+        """Raise whatever made `read` pretend that the input had ended."""
+        if isinstance(self._interruption, OSError):
+            raise InputError(f"the pipe cannot be read: {self._interruption.strerror}")
+        if self._interruption:
+            raise self._interruption
 
     def close(self) -> None:
         self._file.close()
@@ -161,15 +184,19 @@ def _choose_demuxer(location: Location, options: InputOptions) -> tuple[str | No
 def _open(location: Location, options: InputOptions, demuxer: str | None, settings: dict[str, str]) -> InputContainer:
     protocols = _NETWORK_PROTOCOLS if _URL.match(location.url) else "file"
     file = location.pipe or location.url
-    return av.open(
-        file,
-        "r",
-        format=demuxer,
-        options={"max_pixels": str(options.max_pixels)},
-        container_options={**settings, "protocol_whitelist": protocols},
-        metadata_errors="replace",
-        buffer_size=1 << 16,
-    )
+    try:
+        return av.open(
+            file,
+            "r",
+            format=demuxer,
+            options={"max_pixels": str(options.max_pixels)},
+            container_options={**settings, "protocol_whitelist": protocols},
+            metadata_errors="replace",
+            buffer_size=1 << 16,
+        )
+    finally:
+        if location.pipe:
+            location.pipe.check()
 
 
 def _open_raw_video(location: Location, options: InputOptions) -> InputContainer:

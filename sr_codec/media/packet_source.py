@@ -46,9 +46,11 @@ class PacketSource(Input):
             raise
 
     def _inspect(self, first: av.Packet[Any]) -> None:
-        if first.pts is not None and not first.is_discard:
-            self.origin = min(self.origin, first.pts * self.demuxer.time_base)
         decoder = self.demuxer.video.codec_context
+        # Copying a raw stream into MP4, ffmpeg makes up times that start below zero, which hides the first frames.
+        made_up = first.pts == first.dts and decoder.has_b_frames
+        if first.pts is not None and (made_up or not first.is_discard):
+            self.origin = min(self.origin, first.pts * self.demuxer.time_base)
         if decoder.format and decoder.format.components[0].bits > 8:  # PyAV shows a stream's side data only on frames
             try:
                 pictures = decoder.decode(first) + decoder.decode(None)

@@ -108,7 +108,7 @@ def _colour(picture: av.VideoFrame) -> Colour:
     )
     if _is_rgb(picture):
         return Colour(primaries, transfer, _BT2020 if primaries == _BT2020 else _BT709, full_range=False)
-    if matrix == UNSPECIFIED and "420" not in picture.format.name:
+    if matrix == UNSPECIFIED and not picture.format.name.startswith(("yuv420", "yuvj420")):
         matrix = assumed_matrix(picture.width, picture.height)
     return Colour(primaries, transfer, matrix, _is_full_range(picture))
 

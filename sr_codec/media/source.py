@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -52,10 +52,11 @@ class Source(Input):
         super().__init__(path, options)
         self._threads = threads
         self._side_data = side_data
+        self._top_is_unread = True
         self.seeks = self.seekable and not self.demuxer.is_raw_stream
         try:
-            self._unread: DecoderPass | None = DecoderPass(self.demuxer, threads, side_data)
-            self._describe(self._unread.first)
+            self._top = DecoderPass(self.demuxer, threads, side_data)
+            self._describe(self._top.first)
         except BaseException:
             self.close()
             raise
@@ -98,18 +99,16 @@ class Source(Input):
         end = count if span.end is None else min(count, math.ceil(span.end * rate))
         return max(end - math.ceil(span.start * rate), 0)
 
-    def sample(self, runs: Sequence[range]) -> list[list[Frame]]:
-        """Runs of frames from about the given positions in a seekable source."""
-        samples: list[list[Frame]] = [[] for _ in runs]
-        if self.seeks:
-            first = max(self._first_time - self.options.span.start, Fraction(0))
-            for run, frames in zip(runs, samples, strict=True):
-                frames += itertools.islice(self.frames(Span(first + run.start / self.format.frame_rate)), len(run))
-        else:
-            for index, frame in enumerate(itertools.islice(self.frames(), max(run.stop for run in runs))):
-                for run, frames in zip(runs, samples, strict=True):
-                    frames += [frame] if index in run else []
-        return [frames for frames in samples if frames]
+    def sample(self, runs: Iterable[range]) -> Iterator[Iterator[Frame]]:
+        """Runs of frames from about these rising positions of a seekable source. Read each before taking the next."""
+        first = max(self._first_time - self.options.span.start, Fraction(0))
+        from_top, position = self.frames(), 0
+        for run in runs:
+            if self.seeks:
+                yield itertools.islice(self.frames(Span(first + run.start / self.format.frame_rate)), len(run))
+            else:
+                yield itertools.islice(from_top, max(run.start - position, 0), run.stop - position)
+                position = run.stop
 
     def cut_times(self, interval: int) -> list[Fraction]:
         """The times of frames `interval`, 2 * `interval` and so on, found without decoding.
@@ -156,14 +155,14 @@ class Source(Input):
                     break
                 demuxer = self.reopen()
                 if demuxer.seek(self.origin + start - margin):
-                    decoding = DecoderPass(demuxer, self._threads, self._side_data, sought=True)
+                    decoding = DecoderPass(demuxer, self._threads, self._side_data, self._top)
                     if _starts_by(decoding.first, self.origin + start):
                         decoding.damaged = False  # the frames that lean on the previous group
                         return decoding
                 self.release(demuxer)
-        if self._unread is not None:
-            decoding, self._unread = self._unread, None
-            return decoding
+        if self._top_is_unread:
+            self._top_is_unread = False
+            return self._top
         if not self.seekable:
             raise InputError(f"{self.name}: is not a file, so it can be read only once")
         return DecoderPass(self.reopen(), self._threads, self._side_data)

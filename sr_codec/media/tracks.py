@@ -1,4 +1,4 @@
-"""Carry an input's audio, subtitles, covers, attachments, chapters and metadata into an output."""
+"""Carry an input's audio, subtitles, covers and attachments into an output."""
 
 from __future__ import annotations
 
@@ -17,18 +17,15 @@ from av.container import OutputContainer
 from av.stream import AttachmentStream, Discard, Disposition, Stream
 from av.subtitles.stream import SubtitleStream
 
+from sr_codec.media import matroska
 from sr_codec.media.containers import ContainerKind
 from sr_codec.media.demuxer import Demuxer, fraction, is_cover
+from sr_codec.media.metadata import content_tags, copy_metadata
+from sr_codec.media.options import Span
 from sr_codec.media.reading import Input
 from sr_codec.media.timeline import JUMP
 from sr_codec.media.transcoding import AudioTranscoder, SubtitleTranscoder
 
-# Tags that describe the old file's encoding or structure, not its content.
-_STALE_TAGS = re.compile(
-    r"(encoder|duration|bps|number_of_\w+|_statistics_\w+|major_brand|minor_version|compatible_brands|vendor_id"
-    r"|timecode)(-\w+)?",
-    re.IGNORECASE,
-)
 _COVER_SUFFIXES = {"mjpeg": ".jpg", "png": ".png", "bmp": ".bmp"}
 _INTERLEAVING = 10  # seconds by which one track may run ahead of another in a file
 _PIPE_INTERLEAVING = 1
@@ -53,15 +50,13 @@ class TrackCopier:
         self._source, self._container, self._kind = source, container, kind
         self._span = source.options.span
         self._tracks: dict[int, _Track] = {}
-        self._left_out: list[str] = []
         self._demuxer = demuxer = source.demuxer
         if source.seekable and len(demuxer.container.streams) > 1:
             self._demuxer = demuxer = source.reopen()
         self._queue = demuxer.parked = deque(demuxer.parked)
-        container.metadata.update(_content_tags(demuxer.container.metadata))
-        video.metadata.update(_content_tags(demuxer.video.metadata))
+        video.metadata.update(content_tags(demuxer.video.metadata))
         video.disposition = Disposition.default
-        self._copy_chapters()
+        self._left_out = copy_metadata(source, demuxer, container, kind)
         for stream in sorted(demuxer.container.streams, key=lambda s: s.type == "attachment" or is_cover(s)):
             if stream.index != demuxer.video.index:
                 self._add(stream)
@@ -103,7 +98,7 @@ class TrackCopier:
             what = "cover" if is_cover(stream) else stream.type
             self._left_out.append(f"{what} track {stream.index}")
             return
-        track.stream.metadata.update(_content_tags(stream.metadata))
+        track.stream.metadata.update(content_tags(stream.metadata))
         track.stream.disposition = stream.disposition
         self._tracks[stream.index] = track
 
@@ -112,8 +107,8 @@ class TrackCopier:
         name = codec.canonical_name
         transcoder: AudioTranscoder | SubtitleTranscoder
         if isinstance(stream, av.AudioStream) and stream.rate and stream.channels:
-            if (kind.audio is None or name in kind.audio) and _muxer_takes(kind, stream):
-                return _Track(self._container.add_stream_from_template(stream))
+            if (kind.audio is None or name in kind.audio) and (header := _trial_header(kind, stream)) is not None:
+                return _Track(self._add_audio(stream, header))
             transcoder = AudioTranscoder(stream, self._container, kind.audio_encoder)
         elif isinstance(stream, SubtitleStream) and name in kind.subtitles:
             return _Track(self._container.add_stream_from_template(stream))
@@ -127,34 +122,35 @@ class TrackCopier:
         self._source.notify(f"{stream.type} track {stream.index} converted from {name} to {target}")
         return _Track(transcoder.stream, transcoder)
 
-    def _attach_cover(self, stream: Stream) -> bool:
-        """Matroska holds a cover as an attached file. A demuxer gives its one packet before all others."""
-        suffix = _COVER_SUFFIXES.get(stream.codec_context.codec.canonical_name)
-        if suffix is None or not self._source.seekable:
-            return False
-        demuxer = self._source.reopen()
-        data = b""
-        with suppress(av.FFmpegError):
-            data = bytes(next(demuxer.container.demux(demuxer.container.streams[stream.index])))
-        self._source.release(demuxer)
-        if data:
-            name = stream.metadata.get("filename", f"cover{suffix}")
-            self._container.add_attachment(name, mimetypes.types_map[suffix], data)
-        return bool(data)
+    def _add_audio(self, stream: av.AudioStream, header: bytes) -> Stream:
+        """Matroska has no edit list: audio that is decoded but not played must be declared as the codec's delay."""
+        first = self._first_packet(stream) if self._kind.is_matroska and not self._span.start else None
+        if first is None or not first.has_sidedata("skip_samples"):
+            return self._container.add_stream_from_template(stream)
+        delay = Fraction(int.from_bytes(bytes(first.get_sidedata("skip_samples"))[:4], "little"), stream.rate)
+        with av.open(io.BytesIO(matroska.with_codec_delay(header, delay)), "r", format="matroska") as template:
+            return self._container.add_stream_from_template(template.streams[0])
 
-    def _copy_chapters(self) -> None:
-        chapters = []
-        for chapter in self._demuxer.container.chapters():
-            time_base = fraction(chapter["time_base"]) or Fraction(1, 1000)
-            start, end = (ticks * time_base - self._source.origin for ticks in (chapter["start"], chapter["end"]))
-            start, end = max(start, self._span.start), end if self._span.end is None else min(end, self._span.end)
-            if start <= end and (end > self._span.start or not end) and not self._span.is_over_at(start):
-                chapter["start"], chapter["end"] = (round((t - self._span.start) / time_base) for t in (start, end))
-                chapters.append(chapter)
-        if chapters and not self._kind.has_tags:
-            self._left_out.append("chapters")
-        elif chapters:
-            self._container.set_chapters(chapters)
+    def _attach_cover(self, stream: Stream) -> bool:
+        """Matroska holds a cover as an attached file."""
+        suffix = _COVER_SUFFIXES.get(stream.codec_context.codec.canonical_name)
+        picture = self._first_packet(stream)
+        if suffix is None or picture is None:
+            return False
+        name = stream.metadata.get("filename", f"cover{suffix}")
+        self._container.add_attachment(name, mimetypes.types_map[suffix], bytes(picture))
+        return True
+
+    def _first_packet(self, stream: Stream) -> av.Packet[Any] | None:
+        if not self._source.seekable:
+            return next((packet for packet in self._queue if packet.stream_index == stream.index), None)
+        demuxer = self._source.reopen()
+        try:
+            return next((p for p in demuxer.container.demux(demuxer.container.streams[stream.index]) if p.size), None)
+        except av.FFmpegError:
+            return None
+        finally:
+            self._source.release(demuxer)
 
     def _read(self) -> Iterator[av.Packet[Any]]:
         demuxer = self._demuxer
@@ -203,6 +199,8 @@ class TrackCopier:
         if packet.stream.type == "subtitle" and end > span.start:
             start = max(start, span.start)
             packet.duration = round(((end if span.end is None else min(end, span.end)) - start) / time_base)
+        if packet.stream.type == "audio" and span != Span() and _is_pcm(packet.stream) and end > span.start:
+            packet, start = _cut_pcm(packet, start, span), max(start, span.start)
         if span.is_over_at(start) or (span.start and start < span.start):
             return
         packet.pts = packet.dts = round((start - span.start) / time_base)
@@ -228,15 +226,28 @@ def other_content(demuxer: Demuxer) -> list[str]:
     return sorted(kinds) + (["chapters"] if demuxer.container.chapters() else [])
 
 
-def _content_tags(tags: dict[str, str]) -> dict[str, str]:
-    return {key: value for key, value in tags.items() if not _STALE_TAGS.fullmatch(key)}
+def _is_pcm(stream: Stream) -> bool:
+    return re.fullmatch(r"pcm_[suf]\d+([bl]e)?", stream.codec_context.name) is not None
 
 
-def _muxer_takes(kind: ContainerKind, stream: Stream) -> bool:
+def _cut_pcm(packet: av.Packet[Any], start: Fraction, span: Span) -> av.Packet[Any]:
+    """The samples that are in `span`. Unlike those of other codecs, a packet of PCM can last a second."""
+    stream = packet.stream
+    width = int(re.sub(r"\D", "", stream.codec_context.name)) // 8 * stream.channels
+    first = max(round((span.start - start) * stream.rate), 0)
+    last = None if span.end is None else max(round((span.end - start) * stream.rate), first + 1) * width
+    cut: av.Packet[Any] = av.Packet(bytes(packet)[first * width : last] or bytes(width))
+    cut.stream, cut.time_base, cut.is_keyframe = stream, packet.time_base, True
+    return cut
+
+
+def _trial_header(kind: ContainerKind, stream: Stream) -> bytes | None:
+    """A file with only this track and no packets, or None if the muxer refuses the track."""
+    file = io.BytesIO()
     try:
-        with av.open(io.BytesIO(), "w", format=kind.muxer) as trial:
+        with av.open(file, "w", format=kind.muxer) as trial:
             trial.add_stream_from_template(stream)
             trial.start_encoding()
     except (av.FFmpegError, ValueError):
-        return False
-    return True
+        return None
+    return file.getvalue()
