@@ -199,6 +199,11 @@ def test_the_smallest_picture_at_unusual_rates(codec, rate):
     assert len(decode(codec, encode(codec, replace(clip, format=replace(clip.format, frame_rate=rate))))) == 2
 
 
+def test_a_width_at_which_x265_corrupts_the_heap_is_refused():
+    with pytest.raises(SettingsError, match="48x64"):
+        encode(base.codec_named("hevc"), clips.pan(48, 64, 2))
+
+
 @every_codec
 def test_unknown_options_are_refused(codec):
     with pytest.raises(SettingsError, match="nonsense"):

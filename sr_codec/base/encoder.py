@@ -52,6 +52,11 @@ def encode(
     """
     if paper_gop and not codec.has_paper_gop:
         raise SettingsError(f"{codec.name} cannot code the IBBPBB pattern of classic mode")
+    if not all(codec.min_side <= side <= codec.max_side and side % 2 == 0 for side in (format.width, format.height)):
+        raise SettingsError(
+            f"{codec.name} cannot code a base of {format.width}x{format.height}: "
+            f"its sides must be even, from {codec.min_side} to {codec.max_side}"
+        )
     low, high = codec.crf_range
     crf = None if bitrate else min(max(codec.default_crf if crf is None else crf, low), high)
     tuning = Tuning(

@@ -15,7 +15,7 @@ class Hevc(AnnexBCodec):
     raw_format = "hevc"
     raw_suffixes = (".hevc", ".h265", ".265")
     default_crf = 28
-    min_side = 16
+    min_side = 64  # x265 corrupts the heap at widths up to 48
     max_side = 8192
     overhead_bytes = 24
     params_option = "x265-params"
