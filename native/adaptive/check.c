@@ -1,0 +1,175 @@
+/* Runs every kernel at every CPU level on the same random and extreme inputs, and requires the plain level's result.
+ * Each buffer is allocated at its exact size, so that a sanitizer sees any access beyond it. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "kernels.h"
+
+#define ROUNDS 40
+
+static uint32_t state;
+static void *buffers[256];
+static int buffer_count;
+static uint64_t digest;
+
+static int between(int low, int high) {
+    state = state * 1664525u + 1013904223u;
+    return low + (int)((state >> 8) % (uint32_t)(high - low + 1));
+}
+
+static void *allocate(size_t bytes) {
+    if (!(buffers[buffer_count] = calloc(bytes, 1))) abort();
+    return buffers[buffer_count++];
+}
+
+static void record(const void *data, size_t bytes) {
+    for (size_t i = 0; i < bytes; i++) digest = (digest ^ ((const uint8_t *)data)[i]) * 1099511628211u;
+}
+
+static void record_plane(sr_plane p) { record(p.data, (size_t)p.width * p.height * sizeof *p.data); }
+
+static int16_t *numbers(size_t count, int low, int high) {
+    int16_t *result = allocate(count * sizeof *result);
+    for (size_t i = 0; i < count; i++) result[i] = (int16_t)between(low, high);
+    return result;
+}
+
+static uint8_t *labels(size_t count, int high) {
+    uint8_t *result = allocate(count);
+    for (size_t i = 0; i < count; i++) result[i] = (uint8_t)between(0, high);
+    return result;
+}
+
+static sr_plane blank(int width, int height) { return (sr_plane){allocate((size_t)width * height * 2), width, height}; }
+
+/* Noise, black and white only, or a shifted pattern with a little noise. */
+static sr_plane random_plane(int width, int height) {
+    sr_plane p = blank(width, height);
+    int kind = between(0, 4), shift = between(0, 5);
+    for (int i = 0; i < width * height; i++) {
+        int pattern = 40 * (abs((i % width + shift) % 46 - 23) + abs((i / width + shift) % 34 - 17)) + between(0, 90);
+        p.data[i] = (int16_t)(kind == 0 ? between(0, SR_WHITE) : kind == 1 ? SR_WHITE * between(0, 1) : pattern);
+    }
+    return p;
+}
+
+static sr_plane any_plane(void) {
+    int width = 32 * between(1, 4);
+    return random_plane(width, 16 * between(1, 4));
+}
+
+static int fill_others(sr_plane *others, sr_plane like) {
+    int count = between(0, SR_MAX_OTHERS);
+    for (int n = 0; n < count; n++) others[n] = random_plane(like.width, like.height);
+    return count;
+}
+
+static void check_depth(const sr_kernels *k) {
+    sr_plane in = any_plane(), out = blank(in.width, in.height);
+    sr_picture picture = {.depth = 8 + 2 * between(0, 1)};
+    picture.width = between(1, in.width), picture.height = between(1, in.height);
+    picture.stride = picture.width * (picture.depth == 8 ? 1 : 2);
+    picture.data = allocate((size_t)picture.stride * picture.height);
+    k->narrow(picture, in), k->widen(out, picture), record_plane(out);
+}
+
+static sr_axis random_axis(int outputs, int inputs) {
+    int32_t *first = allocate(outputs * sizeof *first);
+    for (int i = 0; i < outputs; i++) first[i] = between(-20, inputs + 4);
+    int length = between(1, 20);
+    return (sr_axis){first, numbers((size_t)outputs * length, -6000, 16384), length};
+}
+
+static void check_resample(const sr_kernels *k) {
+    sr_plane in = any_plane(), out = any_plane();
+    in.height -= between(0, 15);
+    sr_axis across = random_axis(out.width, in.width), down = random_axis(out.height, in.height);
+    k->resample(out, in, across, down), record_plane(out);
+}
+
+static void check_search(const sr_kernels *k) {
+    sr_plane from[3] = {any_plane()}, to[3] = {random_plane(from[0].width, from[0].height)};
+    for (int level = 1; level < 3; level++) {
+        from[level] = blank(from[0].width >> level, from[0].height >> level), to[level] = blank(from[level].width, from[level].height);
+        k->halve(from[level], from[level - 1]), k->halve(to[level], to[level - 1]), record_plane(to[level]);
+    }
+    int block = 8 << between(0, 1), columns = from[0].width / block, rows = from[0].height / block;
+    sr_field field = {numbers((size_t)columns * rows * 2, 0, 0), columns, rows, block};
+    k->search(field, from, to, 3, between(0, 1)), record(field.vectors, (size_t)columns * rows * 4);
+}
+
+static void check_warp(const sr_kernels *k) {
+    sr_plane in = any_plane(), out = blank(in.width, in.height);
+    int block = 4 << between(0, 2), columns = in.width / block, rows = in.height / block, reach = between(0, 3) ? 100 : 32767;
+    sr_field field = {numbers((size_t)columns * rows * 2, -reach, reach), columns, rows, block};
+    k->warp(out, in, field, between(-2, 2)), record_plane(out);
+}
+
+static void check_filters(const sr_kernels *k) {
+    sr_plane in = any_plane(), out = blank(in.width, in.height), others[SR_MAX_OTHERS];
+    int count = fill_others(others, in), block = 16 << between(0, 1);
+    k->highpass(out, in), record_plane(out);
+    k->denoise(out, in, others, count, between(4, 512)), record_plane(out);
+    const int16_t *taps = numbers(3 * (SR_SPATIAL_TAPS + count), -63 * 512, 63 * 512);
+    k->filter(out, in, others, count, taps, labels((size_t)in.width / block * ((in.height - 1) / block + 1), 2), block), record_plane(out);
+    size_t bytes = (size_t)in.width * in.height / 64 * sizeof(float);
+    float *errors = allocate(bytes);
+    k->block_error(errors, in, out), record(errors, bytes);
+}
+
+/* Twelve weights of at most 21 keep to the 16-bit rule; one output in eight sits right at it. */
+static sr_layer random_layer(int taps, int outputs) {
+    taps = (taps + SR_TAP_GROUP - 1) / SR_TAP_GROUP * SR_TAP_GROUP;
+    int8_t *weights = allocate((size_t)taps * outputs * 4);
+    int32_t *bias = allocate(outputs * sizeof *bias), *multiplier = allocate(outputs * sizeof *multiplier);
+    for (int i = 0; i < taps * outputs * 4; i++) weights[i] = (int8_t)(i / 24 % outputs % 8 ? between(-21, 21) : 21 + i % 2);
+    for (int o = 0; o < outputs; o++) bias[o] = between(-3000, 3000), multiplier[o] = between(1, 600);
+    return (sr_layer){weights, bias, multiplier, taps, outputs, 16};
+}
+
+static void check_network(const sr_kernels *k) {
+    sr_network_input in = {.planes = {any_plane()}};
+    sr_plane out[3];
+    for (int p = 0; p < 3; p++) {
+        int width = in.planes[0].width >> (p > 0), height = in.planes[0].height >> (p > 0);
+        if (p) in.planes[p] = random_plane(width, height);
+        out[p] = blank(width, height), in.details[p] = blank(width, height);
+        k->highpass(in.details[p], in.planes[p]);
+    }
+    in.neighbour_count = fill_others(in.neighbours, in.planes[0]);
+    in.active = labels((size_t)out[0].width / 32 * ((out[0].height + 31) / 32), 3);
+    int channels = 4 * between(1, 8), depth = 2 * between(1, 3);
+    sr_layer layers[6] = {random_layer(27 + 2 * in.neighbour_count, channels)};
+    for (int n = 1; n < depth; n++) layers[n] = random_layer(9 * channels / 4, n < depth - 1 ? channels : (in.neighbour_count + 9) / 4 * 4);
+    layers[depth - 1].shift = between(8, 16);
+    k->network(out, &in, layers, depth);
+    for (int p = 0; p < 3; p++) record_plane(out[p]);
+}
+
+static uint64_t run(void (*check)(const sr_kernels *), const sr_kernels *kernels, int round) {
+    state = (uint32_t)round * 2654435761u, digest = 0;
+    check(kernels);
+    while (buffer_count) free(buffers[--buffer_count]);
+    return digest;
+}
+
+int main(void) {
+    static const struct { const char *name; void (*check)(const sr_kernels *); } CHECKS[] = {
+        {"depth", check_depth}, {"resample", check_resample}, {"search", check_search},
+        {"warp", check_warp},   {"filters", check_filters},   {"network", check_network},
+    };
+    const sr_kernels *const *levels = sr_levels();
+    int failures = 0;
+    for (size_t n = 0; n < sizeof CHECKS / sizeof *CHECKS; n++)
+        for (int round = 0; round < ROUNDS; round++) {
+            uint64_t expected = run(CHECKS[n].check, levels[0], round);
+            for (int level = 1; levels[level]; level++)
+                if (run(CHECKS[n].check, levels[level], round) != expected)
+                    failures++, printf("%s: %s differs from plain in round %d\n", CHECKS[n].name, levels[level]->name, round);
+        }
+    printf("kernels checked:");
+    for (int level = 0; levels[level]; level++) printf(" %s", levels[level]->name);
+    printf("; %d differences\n", failures);
+    return failures > 0;
+}
