@@ -1,0 +1,1 @@
+"""Super-resolution of compressed video that carries no side information."""
