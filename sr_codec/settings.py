@@ -18,7 +18,7 @@ SCALE_RULES = ("auto", "per-shot")
 
 Scale = Literal["auto", "per-shot"] | float
 
-_CRF_RANGE = (0, 63)  # The widest of any base codec; each has its own range, checked when it is opened.
+_CRF_RANGE = (0, 70)  # The widest of any base codec; each has its own range, checked when it is opened.
 _BITRATE_RANGE = (1_000, 2_000_000_000)
 _SCALE_RANGE = (1, 4)
 _SIDE_RANGE = (16, 65_535)
