@@ -74,7 +74,7 @@ def test_points_beyond_the_picture_are_marked():
     flow[0], flow[1] = 1.5, -1
     expected = np.zeros((4, 6))
     expected[1:, :4] = 1
-    assert (Warp(flow, 2).inside() == expected).all()
+    assert (Warp(flow, 2).inside == expected).all()
 
 
 def test_the_transforms_are_the_codecs_own_and_orthonormal():

@@ -7,9 +7,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from sr_codec.enhancement.filters import smooth
 from sr_codec.enhancement.kernel import Image
 from sr_codec.enhancement.motion import CELL, BlockMotion, dense, normal_equations
-from sr_codec.enhancement.observation import Camera, Warp, smooth
+from sr_codec.enhancement.observation import Camera, Warp
 
 Points = NDArray[np.float64]
 """One (x, y) a row."""

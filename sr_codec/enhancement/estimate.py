@@ -8,11 +8,12 @@ from typing import Protocol
 import numpy as np
 
 from sr_codec.enhancement import priors
+from sr_codec.enhancement.filters import smooth
 from sr_codec.enhancement.kernel import Image
 from sr_codec.enhancement.methods import Method
 from sr_codec.enhancement.motion import dense
 from sr_codec.enhancement.noise import Noise, Observation, observing_prediction
-from sr_codec.enhancement.observation import Camera, Warp, smooth
+from sr_codec.enhancement.observation import Camera, Warp
 from sr_codec.enhancement.solver import Cost, Prior, Term, minimise
 
 _BEST_TRUST = 0.8
@@ -68,7 +69,7 @@ class _Neighbour:
 
     def term(self, blurred: Image) -> Term:
         modelled = self._warp.sample(blurred)
-        trust = self._warp.inside() * self._predictable
+        trust = self._warp.inside * self._predictable
         if self._tolerance is not None:
             # Anantrasirichai and Canagarajah's eq. 7, on low frequencies: the high ones hold the useful aliasing.
             mismatch = smooth(smooth(modelled - self._frame.luma, 3) ** 2, 5)

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from sr_codec.enhancement.filters import smooth
 from sr_codec.enhancement.kernel import Image, kernel
-from sr_codec.enhancement.observation import smooth
 from sr_codec.reconstruction.adaptive.motion import Pyramid, pyramid, search
 from sr_codec.reconstruction.adaptive.working import LEVEL, padded
 
@@ -51,7 +51,7 @@ def normal_equations(observed: Image, modelled: Image) -> Image:
     Both are low-passed first, as the aliasing in the highest frequencies would bias the vectors.
     """
     sums = np.empty((5, observed.shape[0] // CELL, observed.shape[1] // CELL), np.float32)
-    _sum_cells(smooth(np.pad(observed + modelled, 1, mode="edge"), 3), smooth(observed - modelled, 3), sums)
+    _sum_cells(smooth(observed + modelled, 3, grow=1), smooth(observed - modelled, 3), sums)
     return sums
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from sr_codec.enhancement.filters import smooth
 from sr_codec.enhancement.kernel import Image, kernel
-from sr_codec.enhancement.observation import smooth
 
 _SMALLEST_GRADIENT = 1.5
 _TYPICAL_GRADIENT = 10.0
@@ -62,18 +62,19 @@ def _less_neighbours(padded: Image, result: Image) -> None:
 
 
 @kernel
-def _cell(scene: Image, y: int, x: int) -> tuple[np.float32, np.float32, np.float32]:
+def _cell(above: Image, below: Image, x: int) -> tuple[np.float32, np.float32, np.float32]:
     """The horizontal, vertical and chequered differences of 2x2 pixels."""
-    a, b, c, d, half = scene[y, x], scene[y, x + 1], scene[y + 1, x], scene[y + 1, x + 1], np.float32(0.5)
+    a, b, c, d, half = above[x], above[x + 1], below[x], below[x + 1], np.float32(0.5)
     return half * (b - a + d - c), half * (c - a + d - b), half * (a - b - c + d)
 
 
 @kernel
 def _gradient_products(scene: Image, tensor: Image) -> None:
     for y in range(tensor.shape[1]):
+        above, below, xx, xy, yy = scene[y], scene[y + 1], tensor[0, y], tensor[1, y], tensor[2, y]
         for x in range(tensor.shape[2]):
-            dx, dy, _ = _cell(scene, y, x)
-            tensor[0, y, x], tensor[1, y, x], tensor[2, y, x] = dx * dx, dx * dy, dy * dy
+            dx, dy, _ = _cell(above, below, x)
+            xx[x], xy[x], yy[x] = dx * dx, dx * dy, dy * dy
 
 
 @kernel
@@ -92,8 +93,9 @@ def _diffusivity(xx: Image, xy: Image, yy: Image, floor: np.float32, weight: np.
 @kernel
 def _diffuse(scene: Image, xx: Image, xy: Image, yy: Image, corners: Image, total: Image) -> None:
     for y in range(xx.shape[0]):
+        above, below = scene[y], scene[y + 1]
         for x in range(xx.shape[1]):
-            dx, dy, chequer = _cell(scene, y, x)
+            dx, dy, chequer = _cell(above, below, x)
             across, down = xx[y, x] * dx + xy[y, x] * dy, xy[y, x] * dx + yy[y, x] * dy
             chequer *= np.float32(_CHEQUER_WEIGHT) * (xx[y, x] + yy[y, x])
             corners[0, x], corners[1, x] = chequer - across - down, across - down - chequer

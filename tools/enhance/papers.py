@@ -199,9 +199,10 @@ def ivanovski_stills(paths: Sequence[Path]) -> None:
 
 
 def ivanovski_video(paths: Sequence[Path]) -> None:
-    """Up to 300 frames at half size and 40:1, of which every third is scored."""
+    """Up to 300 frames at half size and 40:1, of which at most 50 are scored."""
     for path in paths:
-        gains = ivanovski_gains([planes[0] for planes in read(path, 300)], 7, slice(0, None, 3))
+        sharp = [planes[0] for planes in read(path, 300)]
+        gains = ivanovski_gains(sharp, 7, slice(0, None, -(-len(sharp) // 50)))
         print_gains(f"{path.stem}, {len(gains)} frames", gains, heading=path is paths[0])
 
 
