@@ -11,10 +11,13 @@ import sr_codec
 from sr_codec import EncodeSettings
 
 CLASSIC = EncodeSettings(mode="classic", crf=16, threads=1)
-ADAPTIVE = EncodeSettings(preset="fast", crf=26, threads=1)
+ADAPTIVE = EncodeSettings(preset="fast", crf=24, scale=1.5, threads=1)
 
 in_both_modes = pytest.mark.parametrize("settings", [CLASSIC, ADAPTIVE], ids=["classic", "adaptive"])
 in_both_containers = pytest.mark.parametrize("suffix", [".mp4", ".mkv"])
+in_both_modes_and_containers = pytest.mark.parametrize(
+    ("settings", "suffix"), [(CLASSIC, ".mkv"), (ADAPTIVE, ".mp4")], ids=["classic-mkv", "adaptive-mp4"]
+)
 
 
 @dataclass

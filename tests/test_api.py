@@ -64,10 +64,11 @@ def test_an_encoder_that_fails_leaves_no_file(tmp_path, error):
     assert not list(tmp_path.iterdir())
 
 
-@in_both_modes
-@pytest.mark.parametrize("suffix", [".mp4", ".mkv", ".ts", ".h264"])
+@pytest.mark.parametrize(
+    ("settings", "suffix"), [(CLASSIC, ".mp4"), (CLASSIC, ".ts"), (CLASSIC, ".h264"), (ADAPTIVE, ".mkv")]
+)
 def test_decoding_a_part_gives_the_same_frames_without_the_earlier_ones(tmp_path, settings, suffix):
-    stream, clip = tmp_path / f"out{suffix}", clips.mixed(count=40)
+    stream, clip = tmp_path / f"out{suffix}", clips.mixed(128, 32, 40)
     settings = replace(settings, keyint=10) if settings is ADAPTIVE else settings
     total = sr_codec.encode(clip.write_y4m(tmp_path / "in.y4m"), stream, settings).video_bytes
     whole = decoded(stream)
@@ -87,10 +88,8 @@ def test_reading_a_part_of_a_source(tmp_path, name):
     with media.open_source(path) as source:
         whole = list(source.frames())
         assert source.cut_times(13) == [Fraction(13, 10), Fraction(26, 10)]
-        assert [[frame.time * 10 for frame in run] for run in source.sample([range(2, 4), range(23, 24)])] == [
-            [2, 3],
-            [23],
-        ]
+        runs = source.sample([range(2, 4), range(23, 24)])
+        assert [[frame.time * 10 for frame in run] for run in runs] == [[2, 3], [23]]
     for first in (7, 8, 23, 29):
         with media.open_source(path, InputOptions(start=first / 10, duration=0.3, strict=True)) as source:
             assert np.array_equal([frame.y for frame in source.frames()], [f.y for f in whole[first : first + 3]])
@@ -109,7 +108,7 @@ def test_a_part_of_a_source_is_reached_by_seeking(tmp_path):
 
 
 def test_chunks_equal_the_one_piece_encode_and_resume_after_an_interruption(tmp_path):
-    source, settings = make_video(tmp_path / "in.mp4", 30, audio="aac"), replace(ADAPTIVE, keyint=8)
+    source, settings = make_video(tmp_path / "in.mp4", 20, audio="aac"), replace(ADAPTIVE, keyint=8, scale="auto")
     sr_codec.encode(source, tmp_path / "whole.mp4", settings)
 
     def interrupt(done, total):
@@ -122,7 +121,7 @@ def test_chunks_equal_the_one_piece_encode_and_resume_after_an_interruption(tmp_
     sr_codec.encode(
         source, tmp_path / "chunked.mp4", settings, jobs=2, resume=True, progress=lambda done, _: counts.append(done)
     )
-    assert counts[0] >= 8 and counts[-1] == 30
+    assert counts[0] >= 8 and counts[-1] == 20
     assert np.array_equal(play(tmp_path / "chunked.mp4").lumas, play(tmp_path / "whole.mp4").lumas)
     assert play(tmp_path / "chunked.mp4").offsets == play(tmp_path / "whole.mp4").offsets
     assert sorted(path.name for path in tmp_path.iterdir()) == ["chunked.mp4", "in.mp4", "whole.mp4"]

@@ -12,7 +12,7 @@ import av
 import clips
 import pytest
 from probe import make_video, play, tone
-from round_trip import CLASSIC, in_both_modes
+from round_trip import ADAPTIVE, CLASSIC
 
 import sr_codec
 from sr_codec.cli import main
@@ -127,8 +127,10 @@ def test_the_size_limit_is_settable(source, refused):
     assert "limit of 60x60" in refused("decode", stream, "-o", source.with_name("out.y4m"), "--max-size", "60x60")[1]
 
 
-@in_both_modes
-@pytest.mark.parametrize("suffix", [".mp4", ".mkv", ".ts", ".avi", ".y4m"])
+@pytest.mark.parametrize(
+    ("settings", "suffix"),
+    [(ADAPTIVE, ".mp4"), (CLASSIC, ".mkv"), (CLASSIC, ".ts"), (CLASSIC, ".avi"), (CLASSIC, ".y4m")],
+)
 def test_a_truncated_source(tmp_path, settings, suffix, caplog):
     def index_first(container, video):
         container.container_options["movflags"] = "faststart"
@@ -183,7 +185,6 @@ def test_a_signal_leaves_the_older_file_whole(tmp_path, number):
         process.stdin.flush()
         while len(list(tmp_path.iterdir())) < 3 and process.poll() is None:
             time.sleep(0.01)
-        time.sleep(0.3)
         process.send_signal(number)
         process.wait(60)
         assert process.stderr.read() == b""

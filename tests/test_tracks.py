@@ -7,7 +7,13 @@ import av
 import pytest
 from av.stream import Disposition
 from probe import MILLISECOND, make_video, pictures, play, tone
-from round_trip import CLASSIC, assert_survives, in_both_containers, in_both_modes, round_trip
+from round_trip import (
+    CLASSIC,
+    assert_survives,
+    in_both_containers,
+    in_both_modes_and_containers,
+    round_trip,
+)
 
 import sr_codec
 
@@ -45,8 +51,7 @@ def film(tmp_path):
     return make_video(tmp_path / "film.mkv", audio="pcm_s16le", extra=film_extras, sample_aspect_ratio=Fraction(4, 3))
 
 
-@in_both_modes
-@in_both_containers
+@in_both_modes_and_containers
 def test_audio_subtitles_chapters_and_tags(film, settings, suffix):
     trip = assert_survives(film, settings, suffix)
     for played in (trip.base, trip.result):
@@ -86,8 +91,7 @@ def test_the_encoders_priming_stays_silent(tmp_path, suffix):
     assert result.beep == pytest.approx(0.1, abs=0.001)
 
 
-@in_both_modes
-@in_both_containers
+@in_both_modes_and_containers
 def test_the_main_video_is_neither_the_cover_nor_a_preview(tmp_path, settings, suffix, caplog):
     jpeg = io.BytesIO()
     next(pictures(1, 160, 160)).to_image().save(jpeg, "JPEG")

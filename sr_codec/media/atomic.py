@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -47,7 +46,7 @@ def atomic_output(path: PathLike, *, force: bool = False, inputs: Iterable[PathL
             yield Path(path)
         return
     target = Path(path).resolve()
-    temporary = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}.part{Path(path).suffix}")
+    temporary = target.with_name(f".{target.stem[:40]}.{os.urandom(4).hex()}.part{Path(path).suffix}")
     with reporting_write_errors(path):
         temporary.touch(exist_ok=False)
         try:

@@ -78,8 +78,9 @@ class Muxer:
             coded.duration = self._ticks(packet.duration or Fraction(0))
             self._delay = coded.pts - dts if self._delay is None else self._delay
             self._end = max(self._end, coded.pts + coded.duration)
-            if self._sums_durations and not self._waiting:  # a reordered last packet must fill the track's length
-                coded.duration = max(coded.duration, self._end - max(coded.pts, dts + self._delay))
+            if self._sums_durations and not self._waiting:  # so that both clocks end where the last shown frame does
+                coded.dts = max(dts, coded.pts - self._delay)
+                coded.duration = max(coded.duration, self._end - coded.dts - self._delay)
             if self._copier:
                 self._copier.copy_until(Fraction(dts, self._timescale))
             self._container.mux(coded)

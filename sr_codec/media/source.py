@@ -16,7 +16,7 @@ from sr_codec.errors import InputError
 from sr_codec.frame import Frame, VideoFormat
 from sr_codec.media.decoder_pass import Decoded, DecoderPass, deinterlaced
 from sr_codec.media.demuxer import fraction
-from sr_codec.media.hdr import read_hdr_metadata
+from sr_codec.media.hdr import has_dynamic_metadata, read_hdr_metadata
 from sr_codec.media.opening import check_size
 from sr_codec.media.options import InputOptions, PathLike, Span
 from sr_codec.media.pictures import Converter
@@ -70,6 +70,8 @@ class Source(Input):
         self._converter = Converter(first.picture, self.demuxer.frame_rate, aspect or Fraction(1), self.notify)
         self.format = self._converter.format
         self.hdr = read_hdr_metadata(first.picture)
+        if has_dynamic_metadata(first.picture):
+            self.notify("its Dolby Vision or HDR10+ metadata is left out; the colour tags are kept")
         if first.stamp is not None:
             self.origin = min(self.origin, first.stamp)
         self._first_time = Fraction(0) if first.stamp is None else first.stamp - self.origin
