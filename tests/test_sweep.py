@@ -17,7 +17,7 @@ from sr_codec.measure import store, sweeping, systems
 from sr_codec.measure.anchors import PlainSettings
 from sr_codec.measure.clips import Clip, examine
 from sr_codec.measure.comparison import compare
-from sr_codec.measure.point import PointJob
+from sr_codec.measure.point import PointJob, encode
 from sr_codec.measure.settings import SweepSettings, System
 from sr_codec.measure.sweeping import sweep
 
@@ -76,6 +76,32 @@ def test_command_writes_results_that_encode_and_compare_confirm(clip, tmp_path, 
     assert float(rows[1]["vmaf_neg_p5"]) == point["metrics"]["vmaf_neg"]["p5"]
 
 
+@pytest.mark.parametrize(
+    ("codec", "preset", "count"),
+    [("h264", "fast", 9), ("mpeg4", "medium", 5), ("hevc", "slow", 3), ("av1", "fast", 5)],
+)
+def test_an_adaptive_point_is_the_stream_that_encode_writes(ran, tmp_path, codec, preset, count):
+    source = clips.pan(48, 32, count, step=(0.1, 0)).write_y4m(tmp_path / "pan.y4m")
+    settings = quick(f"adaptive-{preset}", "full", codec=codec, crfs=[36], frames=None)
+    (entry,) = sweep(source, tmp_path / "out", settings)["clips"]
+    point = entry["examples"][0]["system"]
+    kept = tmp_path / "out" / point["stream"]
+    own = tmp_path / f"own{kept.suffix}"
+    sr_codec.encode(source, own, sr_codec.EncodeSettings(codec=codec, preset=preset, crf=36, threads=1))
+    assert kept.read_bytes() == own.read_bytes()
+    with av.open(str(own)) as plain:
+        assert point["frame_types"].count("D") == count - sum(1 for _ in plain.decode(video=0))
+
+
+def test_a_long_clip_gets_the_scale_that_encode_settles_on(tmp_path):
+    soft, sharp = clips.pan(count=3, detail=0.02), clips.pan(count=6, detail=0.45)
+    source = clips.Clip(soft.format, soft.frames + sharp.frames).write_y4m(tmp_path / "two.y4m")
+    settings = sr_codec.EncodeSettings(preset="fast", crf=24, keyint=3, threads=1)
+    sr_codec.encode(source, tmp_path / "own.h264", settings)
+    packets = encode(examine(Clip(source)), settings)
+    assert b"".join(packet.data for packet in packets) == (tmp_path / "own.h264").read_bytes()
+
+
 def test_the_full_size_anchor_is_a_plain_x264_encode_with_its_scene_cuts(ran, tmp_path):
     source = clips.cut(count=40)
     results = sweep(source.write_y4m(tmp_path / "cut.y4m"), tmp_path / "out", quick(crfs=[30]))
@@ -83,6 +109,7 @@ def test_the_full_size_anchor_is_a_plain_x264_encode_with_its_scene_cuts(ran, tm
     encoder.width, encoder.height, encoder.pix_fmt = 96, 64, "yuv420p"
     encoder.time_base, encoder.framerate, encoder.sample_aspect_ratio = Fraction(1, 30), 30, Fraction(0)
     encoder.gop_size, encoder.thread_count, encoder.options = 250, 1, {"crf": "30", "tune": "psnr"}
+    encoder.options["x264-params"] = "cpu-independent=1"  # or the bytes vary from run to run
     packets = []
     for index, frame in enumerate(source.frames):
         picture = av.VideoFrame.from_ndarray(np.concatenate(frame.planes, None).reshape(-1, 96), "yuv420p")

@@ -23,8 +23,9 @@ from sr_codec import Error, SweepSettings, media, sweep
 from sr_codec.frame import Plane
 from sr_codec.measure.curves import Ladder, best_quality
 from sr_codec.measure.results import ClipEntry, Point, quality
-from sr_codec.preprocess.segmentation import BLOCK_SIDE, segment
+from sr_codec.preprocess.segmentation import segment
 from sr_codec.side_info import BlockClass
+from sr_codec.side_info.classic import BLOCK_SIDE
 
 SKIP, FRAMES = 2, 16  # the paper's frames 3 to 18
 GROUPS = (slice(0, 4), slice(4, 10))  # IBBP and BBIBBP

@@ -149,7 +149,7 @@ def encode(footage: Footage, recipe: Recipe, reading: _CpuClock | None = None) -
 
 def _settled(footage: Footage, settings: EncodeSettings, reading: _CpuClock) -> EncodeSettings:
     """Choose the scale from samples across the clip, as the encode of a file does."""
-    if settings.mode != "adaptive" or settings.scale != "auto" or footage.count <= settings.keyint:
+    if settings.mode != "adaptive":
         return settings
     from sr_codec.preprocess import adaptive
 

@@ -93,21 +93,18 @@ def rate_chart(points: Sequence[Point], styles: Mapping[str, Style], metric: str
 
 
 def _visible_points(points: Sequence[Point], system: str, metric: str) -> list[Point]:
-    """A system's points by rising rate; of a ladder, those that no other rung beats."""
+    """A system's points by rising rate; of a ladder, those that no other rung beats, as far as the others reach."""
     own = [point for point in points if point["system"] == system and metric in point["metrics"]]
     own.sort(key=lambda point: point["rate_kbps"])
     ladder = curve_of(points, system, metric)
     if not isinstance(ladder, Ladder):
         return own
     best = best_quality(ladder, np.array([point["rate_kbps"] for point in own]))
+    unbeaten = [point for point, top in zip(own, best, strict=True) if not quality(point, metric) < top - 1e-6]
     lowest = min(p["rate_kbps"] for p in points if p["system"] != system or p["rung"] == own[-1]["rung"])
-    highest = max(quality(point, metric) for point in own)
-    end = next(point["rate_kbps"] for point in own if quality(point, metric) == highest)
-    return [
-        point
-        for point, top in zip(own, best, strict=True)
-        if lowest <= point["rate_kbps"] <= end and not quality(point, metric) < top - 1e-6
-    ]
+    last = max(range(len(unbeaten)), key=lambda index: quality(unbeaten[index], metric))
+    first = min(last, max(0, sum(point["rate_kbps"] <= lowest for point in unbeaten) - 1))
+    return unbeaten[first : last + 1]
 
 
 def _trace(points: Sequence[Point], visible: Sequence[Point], metric: str) -> list[tuple[float, float]]:

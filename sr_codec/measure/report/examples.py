@@ -8,8 +8,8 @@ from itertools import groupby
 from sr_codec.measure.report.charts import Style, frame_chart, legend
 from sr_codec.measure.report.markup import Markup, tag
 from sr_codec.measure.results import ClipEntry, Crop, Example, Point
+from sr_codec.side_info.classic import BLOCK_SIDE
 
-_BLOCK_SIDE = 32
 _CLASSES = {"M": ("motion", "#d55e00"), "T": ("still texture", "#0072b2"), "F": ("flat", "#f0e442")}
 _CROP_TITLES = ("Its best region", "Its worst region")
 _EQUAL_RATE = 0.05
@@ -78,9 +78,9 @@ def _map_figure(clip: ClipEntry, example: Example) -> Markup:
 def _class_row(row: str, index: int) -> list[Markup]:
     runs, left = [], 0
     for letter, run in groupby(row):
-        width = _BLOCK_SIDE * len(list(run))
+        width = BLOCK_SIDE * len(list(run))
         fill = _CLASSES[letter][1]
-        runs.append(tag("rect.block", x=left, y=index * _BLOCK_SIDE, width=width, height=_BLOCK_SIDE, fill=fill))
+        runs.append(tag("rect.block", x=left, y=index * BLOCK_SIDE, width=width, height=BLOCK_SIDE, fill=fill))
         left += width
     return runs
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.resources import files
 from itertools import cycle
@@ -72,7 +73,8 @@ def _verdicts(results: Results, styles: Mapping[str, Style]) -> Iterator[Markup]
             if (mean["system"], mean["metric"]) == (system["name"], "psnr_y") and rate is not None:
                 amount = tag("b.gain", f"{-rate:.1f}% fewer") if rate < 0 else tag("b.loss", f"{rate:.1f}% more")
                 scope = f" (on {mean['clips']} of the clips)" if mean["clips"] < len(results["clips"]) else ""
-                phrases.append([amount, f" bits than {styles[mean['anchor']].label}{scope}"])
+                anchor = re.sub(r"^(Full|Half|Bicubic)", lambda word: word[0].lower(), styles[mean["anchor"]].label)
+                phrases.append([amount, f" bits than {anchor}{scope}"])
         if phrases:
             listed: Content = [[", " if index else "", phrase] for index, phrase in enumerate(phrases)]
             yield tag("p.verdict", "For the same luma PSNR, ", tag("b", system["label"]), " needs ", listed, ".")
