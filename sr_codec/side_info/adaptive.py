@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -87,8 +88,8 @@ def write(recipe: Recipe, format: VideoFormat, frames: int) -> bytes:
 def read(group: Group) -> Recipe:
     if TAG not in group.sections:
         raise StreamError("an adaptive group has no recipe")
-    gaps = any(not a and not b for a, b in zip(group.coded, group.coded[1:], strict=False))
-    if len(group.coded) > MAX_GROUP or group.lead or gaps or not group.coded[-1]:
+    gaps = {len(list(run)) for coded, run in groupby(group.coded) if not coded}
+    if len(group.coded) > MAX_GROUP or group.lead or gaps - {1, 3} or not group.coded[-1]:
         raise StreamError("an adaptive group is too long, or drops frames that cannot be rebuilt")
     return _recipe(Reader(group.sections[TAG]), Recipe(), group.format, sum(group.coded))
 

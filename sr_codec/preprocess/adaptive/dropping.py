@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,48 +15,76 @@ from sr_codec.reconstruction.adaptive.motion import interpolate
 from sr_codec.reconstruction.adaptive.schedule import windows
 from sr_codec.reconstruction.adaptive.working import block_errors, pool_blocks, widen
 
-_SAVED = 1.0  # of the bytes of a frame that nothing refers to
+_SAVED = 1.2  # for a frame, in units of the smallest draft frame near it: the base encoder's GOP also grows longer
+_SAVED_MIDDLE = 1.0  # and for the middle one of three
 _GHOST = 12  # the most that a 16x16 region may lose, in typical errors of the frame, beyond twice its own
 _EVEN_SPACING = 1.2
 
 
-@dataclass(frozen=True)
-class _Verdict:
-    loss: float  # the rise in ln(squared error) if the frame is dropped
-    ghosts: bool
-
-
 def frames_to_drop(job: Job, small: Spool, groups: Sequence[range], keys: set[int], plan: Plan) -> set[int]:
-    """Alternate frames inside `groups`, where the bytes saved outweigh the error added and no region suffers."""
-    times = small.times
-    candidates = {n for group in groups for n in group[1:-1:2] if _midway(float(times[n - 1][1] / times[n][1]))}
-    if not candidates:
+    """Of every four frames inside `groups`, the odd ones or all but the first, where the bytes saved outweigh the
+    error added and no region suffers."""
+    spans = {n: (group, min(5, (group.stop - n - 1) | 1)) for group in groups for n in group[:-2:4]}
+    if not spans:
         return set()
     packets = job.encode(small, plan.size, plan.crf, keys, plan.propagation, draft=True)
-    sizes = [len(packet.data) for packet in sorted(packets, key=lambda packet: packet.time or 0)]
+    sizes = np.array([len(packet.data) for packet in sorted(packets, key=lambda packet: packet.time or 0)])
+    durations = [float(duration) for _, duration in small.times]
 
-    def triples() -> Iterator[tuple[int, list[Planes | None]]]:
-        return ((n, near) for n, near in enumerate(windows(job.decode(packets), (-1, 0, 1))) if n in candidates)
+    def judge(item: tuple[int, list[Planes | None]]) -> list[int]:
+        first, decoded = item
+        group, length = spans[first]
+        span = _Span(job, small[first : first + length], [widen(p) for p in decoded[:length] if p], plan.floor)
+        shares = sizes[first : first + length] / sizes[group].mean()
+        return [first + n for n in span.choose(shares.tolist(), durations[first : first + length])]
 
-    verdicts = dict(job.map(lambda pair: (pair[0], _judge(job, small.picture(pair[0]), pair[1], plan)), triples()))
-    dropped: set[int] = set()
-    for group in groups:
-        mean_bytes = np.mean(sizes[group.start : group.stop])
-        saved = {n: _SAVED * min(sizes[n - 1 : n + 2]) / mean_bytes for n in group if n in candidates}
-        dropped |= {n for n, share in saved.items() if verdicts[n].loss / SLOPE < share and not verdicts[n].ghosts}
-    return dropped
-
-
-def _midway(ratio: float) -> bool:
-    """The decoder makes the frame half-way between two others, so it must be shown about then."""
-    return 1 / _EVEN_SPACING <= ratio <= _EVEN_SPACING
+    items = (item for item in enumerate(windows(job.decode(packets), range(5))) if item[0] in spans)
+    return {n for chosen in job.map(judge, items) for n in chosen}
 
 
-def _judge(job: Job, source: Planes, decoded: Sequence[Planes | None], plan: Plan) -> _Verdict:
-    before, own, after = (widen(picture) for picture in decoded if picture)
-    made, wanted = interpolate(before, after, job.motion_block(job.size)), widen(source)
-    kept, lost = ([block_errors(a, b) for a, b in zip(planes, wanted, strict=True)] for planes in (own, made))
-    typical = float(kept[0].mean()) + plan.floor + 0.05
-    regions = [(pool_blocks(lost[0], 2), pool_blocks(kept[0], 2)), *zip(lost[1:], kept[1:], strict=True)]
-    ghosts = any((worse - 2 * better).max() > _GHOST * typical for worse, better in regions)
-    return _Verdict(float(np.log1p((lost[0].mean() - kept[0].mean()) / typical)), ghosts)
+@dataclass(frozen=True)
+class _Span:
+    """Three or five frames, of which the first and the last stay."""
+
+    job: Job
+    sources: Spool
+    decoded: Sequence[Planes]
+    floor: float
+
+    def choose(self, shares: Sequence[float], durations: Sequence[float]) -> list[int]:
+        """`shares` are the frames' bytes over their group's mean. Costs are in that unit too."""
+        costs = {}
+        for n in range(1, len(self.decoded), 2):
+            if _even(durations[n - 1 : n + 1]):
+                made = self._between(self.decoded[n - 1], self.decoded[n + 1])
+                costs[n] = self._loss({n: made}) - _SAVED * min(shares[n - 1 : n + 2])
+        chosen = [n for n, cost in costs.items() if cost < 0]
+        if chosen != [1, 3] or not _even(durations[:4]):
+            return chosen
+        saved = _SAVED * (min(shares[:3]) + min(shares[2:])) + _SAVED_MIDDLE * min(shares[::2])
+        middle = self._between(self.decoded[0], self.decoded[4])
+        cost = self._loss({2: middle}) - saved
+        if cost < costs[1] + costs[3]:
+            cost += self._loss({1: self._between(self.decoded[0], middle), 3: self._between(middle, self.decoded[4])})
+        return [1, 2, 3] if cost < costs[1] + costs[3] else chosen
+
+    def _between(self, before: Planes, after: Planes) -> Planes:
+        return interpolate(before, after, self.job.motion_block(self.job.size))
+
+    def _loss(self, made: Mapping[int, Planes]) -> float:
+        """The worth in ln(bytes) of the error that frames `made` add over the draft's own; infinite if one ghosts."""
+        total = 0.0
+        for n, picture in made.items():
+            wanted = widen(self.sources.picture(n))
+            kept, lost = ([*map(block_errors, planes, wanted)] for planes in (self.decoded[n], picture))
+            typical = float(kept[0].mean()) + self.floor + 0.05
+            regions = [(pool_blocks(lost[0], 2), pool_blocks(kept[0], 2)), *zip(lost[1:], kept[1:], strict=True)]
+            if any((worse - 2 * better).max() > _GHOST * typical for worse, better in regions):
+                return np.inf
+            total += float(np.log1p((lost[0].mean() - kept[0].mean()) / typical)) / SLOPE
+        return total
+
+
+def _even(durations: Sequence[float]) -> bool:
+    """The decoder makes a frame half-way between two others, so it must be shown about then."""
+    return max(durations) <= _EVEN_SPACING * min(durations)

@@ -106,7 +106,7 @@ def _overrule(classes: Map, costs: NDArray[np.float64], edge_cost: float) -> Map
 
 
 class _Sampler:
-    """Runs the decoder on pairs of consecutive coded frames, and on the dropped frame between them if there is one."""
+    """Runs the decoder on pairs of consecutive coded frames, and on the middle dropped frame between them, if any."""
 
     def __init__(
         self, job: Job, recipe: Recipe, sources: Sequence[Frame], coded: Sequence[bool], pictures: Sequence[Frame]
@@ -126,7 +126,7 @@ class _Sampler:
         pairs = max(min(self._job.preset.fit_frames, count) // 2, 1)
         firsts = [(2 * n + 1) * count // (2 * pairs) - 1 for n in range(pairs)] if count > 1 else [0]
         total = sum(self._job.map(self._pair, firsts), _Evidence({}, {}))
-        frames = sum(self._places[min(first + 1, count - 1)] - self._places[first] + 1 for first in firsts)
+        frames = sum(min(self._places[min(first + 1, count - 1)] - self._places[first] + 1, 3) for first in firsts)
         for found in (total.merged, total.plain):
             for blocks in found.values():
                 blocks /= frames * SLOPE
@@ -150,9 +150,9 @@ class _Sampler:
             merged, plain = maker.merge(window), window[0].planes
             total += self._measure(self._places[index], index, (Filter.Y, Filter.U, Filter.V), merged, plain)
             ends.append((merged[0], plain))
-        if len(ends) == 2 and self._places[first + 1] - self._places[first] == 2:
+        if len(ends) == 2 and self._places[first + 1] - self._places[first] > 1:
             made, plain = (maker.dropped(*pair) for pair in zip(*ends, strict=True))
-            total += self._measure(self._places[first] + 1, first, (Filter.DROPPED_Y,), (made, [[]]), plain)
+            total += self._measure((self._places[first] + self._places[first + 1]) // 2, first, (Filter.DROPPED_Y,), (made, [[]]), plain)
         return total
 
     def _measure(self, place: int, index: int, kinds: Sequence[Filter], merged: Merged, plain: Planes) -> _Evidence:

@@ -30,7 +30,7 @@ from sr_codec.side_info.adaptive import STILL_SIDE, Map, Recipe
 
 log = logging.getLogger(__name__)
 
-_PREFILTER_STRENGTH = 1.2  # times the expected coding error
+_PREFILTER_STRENGTH = 1.5  # times the expected coding error
 _QP_PER_HALVING = 2  # with half the frames, each serves twice as long, which the base encoder cannot know
 _LEAST_RECOVERED = 0.02
 _RECIPE_BYTES = 30  # a guess at what fitting will add

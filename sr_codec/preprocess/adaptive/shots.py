@@ -40,10 +40,10 @@ def shots_of(cuts: list[int], length: int) -> list[range]:
 
 
 def groups_of(shot: range) -> Iterator[range]:
-    """Groups of nearly equal length; odd where possible, so that alternate frames can be dropped."""
+    """Groups of nearly equal length; one over a multiple of four where possible, which suits the dropping of frames."""
     while shot:
         remaining = -(-len(shot) // (MAX_GROUP - 1))
-        length = len(shot) if len(shot) <= MAX_GROUP else len(shot) // remaining | 1
+        length = len(shot) if len(shot) <= MAX_GROUP else min((len(shot) // remaining + 1) // 4 * 4 + 1, 61)
         yield shot[:length]
         shot = shot[length:]
 

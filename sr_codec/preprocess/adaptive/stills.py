@@ -17,7 +17,7 @@ from sr_codec.reconstruction.adaptive.working import LEVEL, narrow, widen
 from sr_codec.side_info.adaptive import PERIOD, STILL_SIDE, Map, Still, stills_shape
 
 _NETWORK_LEAVES = 0.8  # of the detail lost by scaling
-_BITS_WORTH = 12.0  # the squared error that sending four phases must save, in coding errors for each doubling of detail
+_BITS_WORTH = 6.0  # the squared error that sending four phases must save, in coding errors for each doubling of detail
 _Costs = NDArray[np.float32]
 
 

@@ -31,18 +31,18 @@ def reconstruct(group: Group, frames: Iterable[BaseFrame], pool: Executor) -> It
         stills = _still_blocks(list(pictures), recipe.stills, count, format)
         pictures = stills.pictures
 
-    def finish(before: Future[Planes], after: Future[Planes] | None, index: int) -> Planes:
-        planes = maker.dropped(before.result(), after.result()) if after else before.result()
+    def finish(future: Future[Planes], index: int) -> Planes:
+        planes = future.result()
         return narrow(stills.paste(planes, index) if stills else planes, maker.size, format.bit_depth)
 
     def submit() -> Iterator[Future[Planes]]:
+        places = [place for place, coded in enumerate(group.coded) if coded]
         previous = None
-        places = (place for place, coded in enumerate(group.coded) if coded)
-        coded = maker.coded(pictures, chain(recipe.strengths, repeat(0)), pool)
-        for index, (place, future) in enumerate(zip(places, coded, strict=False)):
-            if previous and not group.coded[place - 1]:
-                yield pool.submit(finish, previous, future, index - 1)
-            yield pool.submit(finish, future, None, index)
+        for index, future in enumerate(maker.coded(pictures, chain(recipe.strengths, repeat(0)), pool)):
+            if previous:
+                for made in maker.between(previous, future, places[index] - places[index - 1] - 1, pool):
+                    yield pool.submit(finish, made, index - 1)
+            yield pool.submit(finish, future, index)
             previous = future
 
     return results(submit())
@@ -59,7 +59,7 @@ def class_map(group: Group) -> Map:
 
 
 def upscale_video(frames: Iterable[Planes], size: Size, bit_depth: int, strength: int) -> Iterator[Planes]:
-    """Enlarge any decoded video with the large network. `strength` is about 2 + 2 log2 of its coding's squared error."""
+    """Enlarge any decoded video with the large network. `strength` is 2 + 2 log2 of its squared coding error."""
     maker = FrameMaker(Recipe(network=2, motion_block=8), VideoFormat(*size))
     with ThreadPoolExecutor() as pool:
         for planes in results(maker.coded(frames, repeat(strength), pool)):

@@ -52,6 +52,13 @@ class FrameMaker:
         y, u, v = interpolate(before, after, self.recipe.motion_block)
         return apply_filter(self.recipe, Filter.DROPPED_Y, self.classes, y), u, v
 
+    def between(self, before: Future[Planes], after: Future[Planes], count: int, pool: Executor) -> list[Future[Planes]]:
+        """The 0, 1 or 3 dropped frames between two others: the middle one first, and from it the rest."""
+        if not count:
+            return []
+        middle = pool.submit(lambda: self.dropped(before.result(), after.result()))
+        return [*self.between(before, middle, count // 2, pool), middle, *self.between(middle, after, count // 2, pool)]
+
     def coded(self, pictures: Iterable[Planes], strengths: Iterable[int], pool: Executor) -> Iterator[Future[Planes]]:
         """A task waits only for tasks submitted before it, so the pool cannot deadlock."""
         enlarged = map(pool.submit, repeat(enlarge), pictures, repeat(self.size), strengths)
