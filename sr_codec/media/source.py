@@ -144,6 +144,8 @@ class Source(Input):
                 y, u, v = self._converter.planes(picture)
                 count += 1
                 yield Frame(y, u, v, time - whole.start, duration), picture
+        except av.FFmpegError as error:
+            raise InputError(f"{self.name}: its pictures cannot be converted to 4:2:0: {error.strerror}") from error
         finally:
             self.release(decoding.demuxer)
         if not count and part == Span():

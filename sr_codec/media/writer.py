@@ -15,7 +15,7 @@ import av
 import numpy as np
 from av.codec.context import Flags
 
-from sr_codec.errors import SettingsError
+from sr_codec.errors import OutputError, SettingsError
 from sr_codec.frame import Frame, Packet, VideoFormat
 from sr_codec.media.atomic import atomic_output, check_output, is_device, reporting_write_errors
 from sr_codec.media.containers import CONTAINERS
@@ -90,7 +90,10 @@ def _open_encoder(suffix: str, format: VideoFormat) -> tuple[av.VideoCodecContex
     encoder.flags |= Flags.global_header
     encoder.thread_type, encoder.thread_count = "AUTO", 0
     encoder.options = dict(options)
-    encoder.open()
+    try:
+        encoder.open()
+    except av.FFmpegError as error:
+        raise OutputError(f"{name} cannot encode this video ({error.strerror}); .y4m takes any") from error
     return encoder, format
 
 

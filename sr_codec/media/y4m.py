@@ -39,7 +39,9 @@ class Y4mWriter:
         self._due += step
         self._file.write(b"FRAME\n")
         for plane in upright(frame, self._format.rotation).planes:
-            self._file.write(np.ascontiguousarray(plane).data)
+            unwritten = np.ascontiguousarray(plane).data.cast("B")
+            while unwritten:  # an unbuffered pipe takes only a part when the process is suspended
+                unwritten = unwritten[self._file.write(unwritten) :]
         self._file.flush()
 
 
