@@ -1,4 +1,4 @@
-/* One network layer over 16 cells of a row.
+/* One network layer over one row of two blocks, 16 cells each. The two may be the same.
  *
  * Activations are 0 to 127, four channels (a quad) to a cell, with each quad in a row of its own, `stride` bytes
  * apart. Hidden layers add `skip` if there is one, and clamp. The last layer writes each output to its own row as
@@ -15,7 +15,6 @@
 
 #if defined(SR_NEON)
 #define WIDE_CELLS 4
-#define MAX_QUADS 4
 typedef int32x4_t wide;
 #define w_load(p) vreinterpretq_s32_u8(vld1q_u8(p))
 #define w_store(p, a) vst1q_u8(p, vreinterpretq_u8_s32(a))
@@ -31,13 +30,11 @@ typedef int32x4_t wide;
 #else
 #if defined(__AVX512BW__)
 #define WIDE_CELLS 16
-#define MAX_QUADS 4
 typedef __m512i wide;
 #define W(op) _mm512_##op
 #define WHOLE(op) _mm512_##op##_si512
 #else
 #define WIDE_CELLS 8
-#define MAX_QUADS 1
 typedef __m256i wide;
 #define W(op) _mm256_##op
 #define WHOLE(op) _mm256_##op##_si256
@@ -59,49 +56,67 @@ typedef __m256i wide;
 #endif
 #endif
 
+#if defined(w_dot)
+#define MAX_QUADS 2
+#else
+#define MAX_QUADS 1
+#endif
+
 INLINE wide four_weights(const int8_t *weights) {
     int32_t word;
     memcpy(&word, weights, sizeof word);
     return w_set(word);
 }
 
-INLINE wide add_group(wide sum, const wide *inputs, const int8_t *weights, ptrdiff_t step) {
-#if defined(w_dot)
-    for (int t = 0; t < SR_TAP_GROUP; t++) sum = w_dot(sum, inputs[t], four_weights(weights + t * step));
-    return sum;
-#else
-    wide pairs = W(maddubs_epi16)(inputs[0], four_weights(weights));
-    for (int t = 1; t < SR_TAP_GROUP; t++) pairs = W(add_epi16)(pairs, W(maddubs_epi16)(inputs[t], four_weights(weights + t * step)));
-    return w_add(sum, W(madd_epi16)(pairs, W(set1_epi16)(1)));
+/* Adds SR_TAP_GROUP taps to `outputs` sums in each of two places. Each weight is loaded once for both. */
+INLINE void add_group(wide sums[][2], int outputs, const uint8_t *const *taps, const ptrdiff_t at[2], const int8_t *weights) {
+#if !defined(w_dot)
+    wide pairs[4 * MAX_QUADS][2];
 #endif
+#pragma GCC unroll 6
+    for (int t = 0; t < SR_TAP_GROUP; t++) {
+        wide inputs[2] = {w_load(taps[t] + at[0]), w_load(taps[t] + at[1])};
+#pragma GCC unroll 8
+        for (int o = 0; o < outputs; o++) {
+            wide weight = four_weights(weights + (o * SR_TAP_GROUP + t) * 4);
+#pragma GCC unroll 2
+            for (int p = 0; p < 2; p++) {
+#if defined(w_dot)
+                sums[o][p] = w_dot(sums[o][p], inputs[p], weight);
+#else
+                wide product = W(maddubs_epi16)(inputs[p], weight);
+                pairs[o][p] = t ? W(add_epi16)(pairs[o][p], product) : product;
+                __asm__("" : "+v"(pairs[o][p])); /* regrouped by the compiler, these sums spill */
+                if (t == SR_TAP_GROUP - 1) sums[o][p] = w_add(sums[o][p], W(madd_epi16)(pairs[o][p], W(set1_epi16)(1)));
+#endif
+            }
+        }
+    }
 }
 
-/* Outputs `first` to `first` + 4 * `quads` of WIDE_CELLS cells, `at` bytes into the rows. */
+/* Outputs `first` to `first` + 4 * `quads` of WIDE_CELLS cells in two places, `at` bytes into the rows. */
 INLINE void convolve_quads(uint8_t *out, ptrdiff_t stride, const uint8_t *const *taps, const uint8_t *skip,
-                           const sr_layer *layer, ptrdiff_t at, bool last, int first, int quads) {
-    wide sums[4 * MAX_QUADS];
-#pragma GCC unroll 16
-    for (int o = 0; o < 4 * quads; o++) sums[o] = w_set(layer->bias[first + o]);
+                           const sr_layer *layer, const ptrdiff_t at[2], bool last, int first, int quads) {
+    wide sums[4 * MAX_QUADS][2];
+#pragma GCC unroll 8
+    for (int o = 0; o < 4 * quads; o++) sums[o][0] = sums[o][1] = w_set(layer->bias[first + o]);
     const int8_t *weights = layer->weights + first * SR_TAP_GROUP * 4;
-    for (int t = 0; t < layer->taps; t += SR_TAP_GROUP, weights += layer->outputs * SR_TAP_GROUP * 4) {
-        wide inputs[SR_TAP_GROUP];
-        for (int k = 0; k < SR_TAP_GROUP; k++) inputs[k] = w_load(taps[t + k] + at);
-#pragma GCC unroll 16
-        for (int o = 0; o < 4 * quads; o++) sums[o] = add_group(sums[o], inputs, weights + o * SR_TAP_GROUP * 4, 4);
-    }
+    for (int t = 0; t < layer->taps; t += SR_TAP_GROUP, weights += layer->outputs * SR_TAP_GROUP * 4)
+        add_group(sums, 4 * quads, taps + t, at, weights);
 #pragma GCC unroll 4
-    for (int q = 0; q < quads; q++) {
-        ptrdiff_t row = (first / 4 + q) * stride + at;
+    for (int n = 0; n < 2 * quads; n++) {
+        int q = n / 2, p = n % 2;
+        ptrdiff_t row = (first / 4 + q) * stride + at[p];
         wide packed = w_set(0), skipped = skip ? w_load(skip + row) : packed;
 #pragma GCC unroll 4
         for (int c = 0; c < 4; c++) {
             int o = first + 4 * q + c;
-            wide value = w_sar(w_mul(sums[4 * q + c], w_set(layer->multiplier[o])), layer->shift);
+            wide value = w_sar(w_mul(sums[4 * q + c][p], w_set(layer->multiplier[o])), layer->shift);
             if (last) {
                 value = w_min(w_max(value, w_set(-OUTPUT_MAX)), w_set(OUTPUT_MAX));
-                w_store(out + o * stride + at, w_add(w_and(value, w_set(0xffff)), w_shl(value, 16)));
+                w_store(out + o * stride + at[p], w_add(w_and(value, w_set(0xffff)), w_shl(value, 16)));
             } else {
-                value = w_add(value, w_and(w_sar(skipped, 8 * c), w_set(0xff)));
+                if (skip) value = w_add(value, w_and(w_sar(skipped, 8 * c), w_set(0xff)));
                 packed = w_add(packed, w_shl(w_min(w_max(value, w_set(0)), w_set(ACTIVATION_MAX)), 8 * c));
             }
         }
@@ -110,19 +125,20 @@ INLINE void convolve_quads(uint8_t *out, ptrdiff_t stride, const uint8_t *const 
 }
 
 static void convolve(uint8_t *out, ptrdiff_t stride, const uint8_t *const *taps, const uint8_t *skip,
-                     const sr_layer *layer, int cell, bool last) {
-    for (ptrdiff_t at = 4 * cell; at < 4 * (cell + CELLS); at += 4 * WIDE_CELLS) {
+                     const sr_layer *layer, const int blocks[2], bool last) {
+    const sr_layer own = *layer; /* which the stores cannot alias */
+    for (int cell = 0; cell < CELLS; cell += WIDE_CELLS) {
+        const ptrdiff_t at[2] = {4 * (CELLS * blocks[0] + cell), 4 * (CELLS * blocks[1] + cell)};
         int first = 0;
-        for (; first + 4 * MAX_QUADS <= layer->outputs; first += 4 * MAX_QUADS)
-            convolve_quads(out, stride, taps, skip, layer, at, last, first, MAX_QUADS);
-        for (; first < layer->outputs; first += 4) convolve_quads(out, stride, taps, skip, layer, at, last, first, 1);
+        for (; first + 4 * MAX_QUADS <= own.outputs; first += 4 * MAX_QUADS) convolve_quads(out, stride, taps, skip, &own, at, last, first, MAX_QUADS);
+        if (MAX_QUADS > 1 && first < own.outputs) convolve_quads(out, stride, taps, skip, &own, at, last, first, 1);
     }
 }
 
 #else
 
-static void convolve(uint8_t *out, ptrdiff_t stride, const uint8_t *const *taps, const uint8_t *skip,
-                     const sr_layer *layer, int cell, bool last) {
+static void convolve_block(uint8_t *out, ptrdiff_t stride, const uint8_t *const *taps, const uint8_t *skip,
+                           const sr_layer *layer, int cell, bool last) {
     for (int o = 0; o < layer->outputs; o++) {
         int32_t sums[CELLS] = {0};
         for (int t = 0; t < layer->taps; t++) {
@@ -144,6 +160,11 @@ static void convolve(uint8_t *out, ptrdiff_t stride, const uint8_t *const *taps,
             }
         }
     }
+}
+
+static void convolve(uint8_t *out, ptrdiff_t stride, const uint8_t *const *taps, const uint8_t *skip,
+                     const sr_layer *layer, const int blocks[2], bool last) {
+    for (int p = 0; p < 2; p++) convolve_block(out, stride, taps, skip, layer, CELLS * blocks[p], last);
 }
 
 #endif

@@ -56,8 +56,6 @@ typedef struct {
     bool (*filter)(sr_plane out, sr_plane in, const sr_plane *others, int count, const int16_t *taps,
                    const uint8_t *classes, int block);
     void (*block_error)(float *out, sr_plane a, sr_plane b);
-    void (*convolve)(uint8_t *out, ptrdiff_t stride, const uint8_t *const *taps, const uint8_t *skip,
-                     const sr_layer *layer, int cell, bool last);
     bool (*network)(const sr_plane out[3], const sr_network_input *in, const sr_layer *layers, int depth);
 } sr_kernels;
 

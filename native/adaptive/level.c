@@ -27,5 +27,5 @@ INLINE void extend_row(int16_t *row, int width, int margin) {
 #define NAME(level) QUOTE(level)
 
 const sr_kernels TABLE(SR_LEVEL) = {
-    NAME(SR_LEVEL), widen, narrow, resample, halve, search, warp, highpass, denoise, filter, block_error, convolve, network,
+    NAME(SR_LEVEL), widen, narrow, resample, halve, search, warp, highpass, denoise, filter, block_error, network,
 };

@@ -89,13 +89,16 @@ static void run_layer(const sr_plane out[3], const sr_network_input *in, const a
     gather_taps(taps, a, layers, index, y, in->neighbour_count);
     uint8_t *row = activation_row(a, index + 1, last ? 0 : y);
     const uint8_t *skip = index && index % 2 == 0 && !last ? activation_row(a, index - 1, y) : NULL;
-    for (int block = 0; block < a->blocks; block++)
-        if (active[block]) {
-            convolve(row, a->stride, taps, skip, layers + index, CELLS * block, last);
-            if (last) apply(out, in, (const int16_t *)(const void *)row, a->stride / 2, y, block);
-        } else if (!last) {
-            clear_block(row, a->stride, layers[index].outputs / 4, block);
+    for (int block = 0; block < a->blocks; block++) {
+        if (!active[block]) {
+            if (!last) clear_block(row, a->stride, layers[index].outputs / 4, block);
+            continue;
         }
+        int pair[2] = {block, block + 1 < a->blocks && active[block + 1] ? block + 1 : block};
+        convolve(row, a->stride, taps, skip, layers + index, pair, last);
+        for (int n = pair[0]; last && n <= pair[1]; n++) apply(out, in, (const int16_t *)(const void *)row, a->stride / 2, y, n);
+        block = pair[1];
+    }
 }
 
 /* The luma's width is a multiple of 32, and its height is even. */
