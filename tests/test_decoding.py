@@ -50,9 +50,9 @@ def outside_group(mode, number):
 
 
 def dropping_stream():
-    """Three groups of 7 frames, every other one dropped, whose messages hold nothing but size and timing."""
+    """Three groups of 7 frames, four of them dropped, whose messages hold nothing but size and timing."""
     source = clips.pan(32, 32, 21)
-    coded = (True, False) * 3 + (True,)
+    coded = (True, False, False, False, True, False, True)
     frames = list(itertools.compress(source.frames, coded * 3))
     group = side_info.Group("adaptive", source.format, (PERIOD,) * 7, coded)
     packets = base.encode(H264, frames, source.format, crf=30, bitrate=None, threads=1, options={})
@@ -148,7 +148,7 @@ def test_dropped_frames_are_recovered_from_the_containers_times():
 def test_a_raw_stream_keeps_its_dropped_frames_as_long_as_the_header_is_whole():
     raw = untimed(dropping_stream())
     assert len(decode("h264", tamper("h264", raw, 1, flip(-1)))) == 21
-    assert len(decode("h264", tamper("h264", raw, 1, lambda _: None))) == 18
+    assert len(decode("h264", tamper("h264", raw, 1, lambda _: None))) == 17
 
 
 def test_a_stream_whose_only_message_is_damaged():

@@ -15,6 +15,7 @@ from sr_codec.frame import Frame, Packet, Planes
 from sr_codec.side_info import Group
 
 _TOLERANCE = Fraction(1, 1000)  # two times, each rounded to Matroska's milliseconds
+_DROPPED_RUNS = (1, 3)  # the lengths that adaptive mode allows
 
 
 class Timeline:
@@ -60,15 +61,16 @@ class Timeline:
                 self._container_agrees = _agrees(span)
 
     def guess_group(self, packet: Packet, following: Packet | None) -> Group:
-        """Describe a base frame that no message covers, with the dropped frame after it if the times show one."""
+        """Describe a base frame that no message covers, with the dropped frames after it if the times show any."""
         model = self._model
         period = 1 / model.format.frame_rate
         gap = period
         if self._container_agrees and following and following.time is not None and packet.time is not None:
             gap = following.time - packet.time
         steady = all(_close(duration, period) for duration in model.durations)
-        if model.mode == "adaptive" and steady and _close(gap, 2 * period):
-            return Group(model.mode, model.format, (period, period), (True, False))
+        dropped = round(gap / period) - 1
+        if model.mode == "adaptive" and steady and dropped in _DROPPED_RUNS and _close(gap, (dropped + 1) * period):
+            return Group(model.mode, model.format, (period,) * (dropped + 1), (True,) + (False,) * dropped)
         return Group(model.mode, model.format, (period if gap <= 0 or _close(gap, period) else gap,), (True,))
 
 
