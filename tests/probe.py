@@ -36,12 +36,13 @@ def make_video(path, frames=9, *, codec="libx264", times=None, rate=30, audio=No
     with av.open(f"file:{path}", "w", format=muxer) as container:
         sound = container.add_stream(audio, 48_000, layout="mono") if audio else None
         video = container.add_stream(codec, rate, width=frames[0].width, height=frames[0].height, time_base=time_base)
-        video.pix_fmt = frames[0].format.name
-        video.thread_count = 1
-        video.options = {"crf": "10"} if codec == "libx264" else {}
-        video.bit_rate = 0 if codec == "libx264" else 2_000_000
+        encoder = video.codec_context
+        encoder.pix_fmt = frames[0].format.name
+        encoder.thread_count = 1
+        encoder.options = {"crf": "10"} if codec == "libx264" else {}
+        encoder.bit_rate = 0 if codec == "libx264" else 2_000_000
         for name, value in settings.items():
-            setattr(video.codec_context, name, value)
+            setattr(encoder, name, value)
         packets = (extra(container, video) if extra else None) or []
         for frame, time in zip(frames, times, strict=True):
             frame.pts, frame.time_base = round(time / time_base), time_base

@@ -131,3 +131,10 @@ def test_decoding_to_mp4_keeps_the_tracks(film):
     full = play(film.with_name("full.mp4"))
     assert full.offsets == pytest.approx(trip.result.offsets, abs=0.001)
     assert (full.size, full.pixel_aspect, full.cues) == ((64, 48), Fraction(4, 3), CUES)
+
+
+@in_both_containers
+def test_a_tag_that_is_not_utf8(film, suffix):
+    film.write_bytes(film.read_bytes().replace(b"A film", b"A f\xeflm"))
+    sr_codec.encode(film, film.with_name(f"out{suffix}"), CLASSIC)
+    assert b"A f" in film.with_name(f"out{suffix}").read_bytes()

@@ -30,6 +30,10 @@ def is_cover(stream: Stream) -> bool:
     return bool(stream.disposition & (Disposition.attached_pic | Disposition.timed_thumbnails))
 
 
+def _prominence(stream: av.VideoStream) -> tuple[bool, int]:
+    return bool(stream.disposition & Disposition.default), stream.codec_context.width * stream.codec_context.height
+
+
 class Demuxer:
     """An open container with its main video chosen.
 
@@ -63,8 +67,8 @@ class Demuxer:
         videos = [stream for stream in videos if stream.codec_context is not None]
         if not videos:
             raise InputError(f"{name}: FFmpeg has no decoder for its video")
-        video = max(videos, key=lambda s: (bool(s.disposition & Disposition.default), s.width * s.height))
-        check_size(name, video.width, video.height, self.options)
+        video = max(videos, key=_prominence)
+        check_size(name, video.codec_context.width, video.codec_context.height, self.options)
         return video
 
     @property

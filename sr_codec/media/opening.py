@@ -6,10 +6,12 @@ import io
 import os
 import re
 import sys
+import warnings
 from collections.abc import Generator
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -20,6 +22,8 @@ from sr_codec.media.options import InputOptions, PathLike, exact
 DEFAULT_RATE = Fraction(25)
 
 _HEAD_BYTES = 256
+# Old files have tags that are not UTF-8. PyAV 19 takes them as they are, and has no such argument.
+_LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 _RAW_SUFFIXES = (".yuv", ".rgb", ".raw")
 _URL = re.compile(r"(https?|ftp|rtmps?|rtsps?|rtp|srt|tcp|udp)://", re.IGNORECASE)
 _NETWORK_PROTOCOLS = "http,https,httpproxy,ftp,rtmp,rtmps,rtp,srt,tcp,tls,udp,crypto"
@@ -32,6 +36,9 @@ _RAW_STREAM_SIGNATURES = {
     "m4v": re.compile(rb"\0\0\x01(\xb0.\0\0\x01|\0\0\0\x01\x20)", re.DOTALL),
     "obu": re.compile(rb"\x12\0\x0a"),
 }
+
+# Which demuxer takes a file is known only once it is open, so options go to demuxers that have no use for them.
+warnings.filterwarnings("ignore", "The demuxer did not use these options", module=re.escape(__name__))
 
 
 class Pipe:
@@ -185,18 +192,19 @@ def _open(location: Location, options: InputOptions, demuxer: str | None, settin
     protocols = _NETWORK_PROTOCOLS if _URL.match(location.url) else "file"
     file = location.pipe or location.url
     try:
-        return av.open(
+        container: InputContainer = av.open(
             file,
             "r",
             format=demuxer,
             options={"max_pixels": str(options.max_pixels)},
             container_options={**settings, "protocol_whitelist": protocols},
-            metadata_errors="replace",
             buffer_size=1 << 16,
+            **_LENIENT_TAGS,
         )
     finally:
         if location.pipe:
             location.pipe.check()
+    return container
 
 
 def _open_raw_video(location: Location, options: InputOptions) -> InputContainer:

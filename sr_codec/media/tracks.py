@@ -106,7 +106,7 @@ class TrackCopier:
         kind, codec = self._kind, stream.codec_context.codec
         name = codec.canonical_name
         transcoder: AudioTranscoder | SubtitleTranscoder
-        if isinstance(stream, av.AudioStream) and stream.rate and stream.channels:
+        if isinstance(stream, av.AudioStream) and stream.codec_context.rate and stream.codec_context.channels:
             if (kind.audio is None or name in kind.audio) and (header := _trial_header(kind, stream)) is not None:
                 return _Track(self._add_audio(stream, header))
             transcoder = AudioTranscoder(stream, self._container, kind.audio_encoder)
@@ -127,7 +127,8 @@ class TrackCopier:
         first = self._first_packet(stream) if self._kind.is_matroska and not self._span.start else None
         if first is None or not first.has_sidedata("skip_samples"):
             return self._container.add_stream_from_template(stream)
-        delay = Fraction(int.from_bytes(bytes(first.get_sidedata("skip_samples"))[:4], "little"), stream.rate)
+        samples = int.from_bytes(bytes(first.get_sidedata("skip_samples"))[:4], "little")
+        delay = Fraction(samples, stream.codec_context.rate)
         with av.open(io.BytesIO(matroska.with_codec_delay(header, delay)), "r", format="matroska") as template:
             return self._container.add_stream_from_template(template.streams[0])
 
@@ -232,10 +233,10 @@ def _is_pcm(stream: Stream) -> bool:
 
 def _cut_pcm(packet: av.Packet[Any], start: Fraction, span: Span) -> av.Packet[Any]:
     """The samples that are in `span`. Unlike those of other codecs, a packet of PCM can last a second."""
-    stream = packet.stream
-    width = int(re.sub(r"\D", "", stream.codec_context.name)) // 8 * stream.channels
-    first = max(round((span.start - start) * stream.rate), 0)
-    last = None if span.end is None else max(round((span.end - start) * stream.rate), first + 1) * width
+    stream, audio = packet.stream, packet.stream.codec_context
+    width = int(re.sub(r"\D", "", audio.name)) // 8 * audio.channels
+    first = max(round((span.start - start) * audio.rate), 0)
+    last = None if span.end is None else max(round((span.end - start) * audio.rate), first + 1) * width
     cut: av.Packet[Any] = av.Packet(bytes(packet)[first * width : last] or bytes(width))
     cut.stream, cut.time_base, cut.is_keyframe = stream, packet.time_base, True
     return cut

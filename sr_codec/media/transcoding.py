@@ -25,10 +25,10 @@ class AudioTranscoder:
     def __init__(self, source: av.AudioStream, container: OutputContainer, encoder: str) -> None:
         self._decoder = source.codec_context
         rates = av.Codec(encoder, "w").audio_rates
-        self._rate = source.rate if not rates or source.rate in rates else _USUAL_RATE
+        self._rate = self._decoder.rate if not rates or self._decoder.rate in rates else _USUAL_RATE
         self.stream = cast(av.AudioStream, container.add_stream(encoder, self._rate))
         context = self.stream.codec_context
-        context.layout = av.AudioLayout(_LAYOUTS.get(source.channels, "stereo"))
+        context.layout = av.AudioLayout(_LAYOUTS.get(self._decoder.channels, "stereo"))
         context.time_base = Fraction(1, self._rate)
         context.bit_rate = min(_BITS_PER_CHANNEL, _MAX_BITS_PER_SAMPLE * self._rate) * context.layout.nb_channels
         if self._decoder.format.bits > 16 and encoder == "flac":
