@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import warnings
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
@@ -90,7 +91,8 @@ def check_options(codec: BaseCodec, options: Mapping[str, str]) -> None:
     av.logging.set_skip_repeated(False)
     av.logging.set_level(av.logging.WARNING)
     try:
-        with av.logging.Capture(local=False) as lines:
+        # PyAV 19 warns of an unknown option, which is about to be an error.
+        with av.logging.Capture(local=False) as lines, warnings.catch_warnings(action="ignore"):
             list(encode(codec, [frame], VideoFormat(side, side), crf=None, bitrate=None, threads=1, options=options))
     finally:
         av.logging.set_level(level)

@@ -41,7 +41,7 @@ class H264(AnnexBCodec):
         if tuning.paper_gop:
             params |= _PAPER_GOP
         return {
-            "preset": "veryfast" if tuning.draft else "medium",
+            "preset": "faster" if tuning.draft else "medium",
             "tune": "psnr",
             "forced-idr": "0" if tuning.paper_gop else "1",
             "threads": str(tuning.threads),
