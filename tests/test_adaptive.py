@@ -4,16 +4,17 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
 
+import clips
 import numpy as np
 import pytest
 
-import clips
 from sr_codec import base, side_info
 from sr_codec.errors import SettingsError
 from sr_codec.preprocess import adaptive
 from sr_codec.preprocess.adaptive.classes import segment
 from sr_codec.preprocess.adaptive.job import started
 from sr_codec.preprocess.adaptive.presets import PRESETS
+from sr_codec.preprocess.adaptive.rate import Budget
 from sr_codec.preprocess.adaptive.shots import find_cuts, groups_of
 from sr_codec.reconstruction.adaptive import reconstruct
 from sr_codec.settings import EncodeSettings
@@ -106,9 +107,18 @@ def test_artificial_motion_passes_the_ceiling_of_a_half_size_base(bit_depth):
 
 
 def test_unchanged_blocks_keep_their_pixels():
-    coded = Coded(clips.still(count=20, detail=0.2), crf=30, scale=1, keep_frames=True)
-    assert section.read(coded.groups[0][0]).reuse
-    np.testing.assert_equal(*coded.decode()[-2:])
+    clip = clips.mixed(count=8)
+    frames = [base.BaseFrame(frame.planes, None, "P") for frame in clip.frames]
+
+    def last_two(reuse):
+        recipe = section.Recipe(1, 8, reuse, strengths=(10, 20) * 4)
+        sections = {section.TAG: section.write(recipe, clip.format, 8)}
+        group = side_info.Group("adaptive", clip.format, (Fraction(1, 30),) * 8, (True,) * 8, 0, sections)
+        with ThreadPoolExecutor(2) as pool:
+            return [planes[0][:, 64:] for planes in reconstruct(group, frames, pool)][-2:]
+
+    np.testing.assert_array_equal(*last_two(reuse=True))
+    assert not np.array_equal(*last_two(reuse=False))
 
 
 @pytest.mark.parametrize("codec", ["h264", "mpeg4"])
@@ -154,3 +164,40 @@ def test_a_scale_that_breaks_the_size_limit_is_refused():
         Coded(clips.pan(), scale=1.5, max_base=(48, 32))
     with pytest.raises(SettingsError, match="the most is 4"):
         Coded(clips.pan(), max_base=(16, 16))
+
+
+@pytest.mark.parametrize("keyint", [250, 8], ids=["black in the middle", "black at first"])
+def test_black_frames_do_not_set_the_scale(keyint):
+    black = [tuple(np.zeros_like(plane) for plane in clips.picture(96, 64))] * 8
+    sharp = [clips.picture(96, 64, shift=(n, 0), detail=0.6) for n in range(8)]
+    clip = clips.from_pictures(sharp + black + sharp if keyint == 250 else black + sharp)
+    assert Coded(clip, crf=22, keyint=keyint).base_sizes == {(96, 64)}
+
+
+def test_a_large_loss_by_scaling_does_not_excuse_a_ghost():
+    clip = clips.still(count=9, detail=0.1)
+    for n, frame in enumerate(clip.frames):
+        frame.y[:32] = np.random.default_rng(0).integers(0, 256, (32, 96))
+        frame.y[44:52, 29 * n % 88 : 29 * n % 88 + 8] = 255
+    assert all(Coded(clip, crf=26, scale=1.5).coded)
+
+
+def test_a_change_of_colour_ends_a_still_run():
+    y, u, v = clips.picture(96, 64, detail=0.6)
+    clip = clips.from_pictures([(y, u - 0.2, v)] * 8 + [(y, u + 0.2, v)] * 8)
+    assert Coded(clip, crf=20, scale=2).psnr_db(plane=1) > 33
+
+
+def test_an_odd_size_loses_nothing_at_full_size():
+    assert Coded(clips.noise(49, 33, 2), crf=4).psnr_db() > 48
+
+
+def test_black_stays_black():
+    clip = clips.from_pictures([[np.zeros_like(plane) for plane in clips.picture(64, 48)]] * 8)
+    assert max(planes[0].max() for planes in Coded(clip, crf=24, scale=1.5).decode()) <= 1
+
+
+def test_a_short_last_interval_may_borrow_for_its_key_frame():
+    budget = Budget(8000)
+    budget.spend(int(budget.allow(10)))
+    assert budget.allow(0.1) == pytest.approx(100 + 350)

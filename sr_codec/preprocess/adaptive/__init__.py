@@ -12,12 +12,14 @@ from sr_codec.preprocess.adaptive.interval import encode_interval, plan_interval
 from sr_codec.preprocess.adaptive.job import Job, started
 from sr_codec.preprocess.adaptive.presets import PRESETS, Preset
 from sr_codec.preprocess.adaptive.rate import Budget
+from sr_codec.preprocess.adaptive.sampling import sample_of
 from sr_codec.preprocess.adaptive.shots import find_cuts, shots_of
 from sr_codec.preprocess.adaptive.spool import Spool, spooled
 from sr_codec.preprocess.adaptive.trials import Trials
 from sr_codec.settings import EncodeSettings
 
-_SAMPLE_RUNS = 3
+_SAMPLE_RUNS = 9
+_TRIAL_RUNS = 2
 
 
 def encode(
@@ -56,7 +58,8 @@ def settle(samples: Iterable[Iterable[Frame]], format: VideoFormat, settings: En
         if settings.scale != "auto" or not runs:
             return settings
         frame_bytes = settings.bitrate and float(settings.bitrate / 8 / format.frame_rate)
-        return replace(settings, scale=Trials(job, runs, settings.keyint).best(frame_bytes).scale)
+        sample = sample_of(runs, job.preset.trial_frames, _TRIAL_RUNS)
+        return replace(settings, scale=Trials(job, sample, settings.keyint).best(frame_bytes).scale)
 
 
 def _stretches(job: Job, interval: Spool) -> list[tuple[Spool, list[range]]]:

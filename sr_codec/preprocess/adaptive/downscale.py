@@ -28,6 +28,8 @@ def _sharpener() -> list[tuple[int, float]]:
 
 @lru_cache(maxsize=64)
 def _least_squares_axis(source: int, target: int, outputs: int) -> Axis:
+    if target == source + 1:  # an odd side is padded, not stretched
+        target = source
     scale = source / target
     centre = (np.minimum(np.arange(outputs), target - 1) + 0.5) * scale - 0.5
     radius = (LOBES + _REACH) * max(scale, 1)

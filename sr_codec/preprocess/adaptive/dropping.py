@@ -77,11 +77,12 @@ class _Span:
         for n, picture in made.items():
             wanted = widen(self.sources.picture(n))
             kept, lost = ([*map(block_errors, planes, wanted)] for planes in (self.decoded[n], picture))
-            typical = float(kept[0].mean()) + self.floor + 0.05
+            coding = float(kept[0].mean()) + 0.05
+            limit = _GHOST * (coding + min(self.floor, coding / 2))
             regions = [(pool_blocks(lost[0], 2), pool_blocks(kept[0], 2)), *zip(lost[1:], kept[1:], strict=True)]
-            if any((worse - 2 * better).max() > _GHOST * typical for worse, better in regions):
+            if any((worse - 2 * better).max() > limit for worse, better in regions):
                 return np.inf
-            total += float(np.log1p((lost[0].mean() - kept[0].mean()) / typical)) / SLOPE
+            total += float(np.log1p((lost[0].mean() - kept[0].mean()) / (coding + self.floor))) / SLOPE
         return total
 
 

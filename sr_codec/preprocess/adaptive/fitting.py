@@ -117,7 +117,7 @@ class _Sampler:
         self._stills = None
         if recipe.stills is not None:
             self._stills = StillBlocks(
-                [frame.planes for frame in pictures], recipe.stills, len(pictures), job.format.bit_depth
+                (frame.planes for frame in pictures), recipe.stills, len(pictures), job.format.bit_depth
             )
         self._pictures = pictures
 
@@ -152,7 +152,9 @@ class _Sampler:
             ends.append((merged[0], plain))
         if len(ends) == 2 and self._places[first + 1] - self._places[first] > 1:
             made, plain = (maker.dropped(*pair) for pair in zip(*ends, strict=True))
-            total += self._measure((self._places[first] + self._places[first + 1]) // 2, first, (Filter.DROPPED_Y,), (made, [[]]), plain)
+            total += self._measure(
+                (self._places[first] + self._places[first + 1]) // 2, first, (Filter.DROPPED_Y,), (made, [[]]), plain
+            )
         return total
 
     def _measure(self, place: int, index: int, kinds: Sequence[Filter], merged: Merged, plain: Planes) -> _Evidence:

@@ -17,11 +17,13 @@ from sr_codec.preprocess.adaptive.fitting import fit_recipe
 from sr_codec.preprocess.adaptive.job import Job
 from sr_codec.preprocess.adaptive.prefilter import prefilter
 from sr_codec.preprocess.adaptive.rate import code_to_size
+from sr_codec.preprocess.adaptive.sampling import sample_of
 from sr_codec.preprocess.adaptive.shots import groups_of
 from sr_codec.preprocess.adaptive.spool import Spool, spooled
 from sr_codec.preprocess.adaptive.stills import Phases, plan_stills
 from sr_codec.preprocess.adaptive.strength import strength_of
 from sr_codec.preprocess.adaptive.trials import Plan, Trials, shrink
+from sr_codec.reconstruction.adaptive.artificial_motion import is_half
 from sr_codec.reconstruction.adaptive.motion import Pyramid, pyramid
 from sr_codec.reconstruction.adaptive.schedule import windows
 from sr_codec.reconstruction.adaptive.working import narrow, widen
@@ -46,7 +48,9 @@ class _Group:
 
 def plan_interval(job: Job, source: Spool, shots: Sequence[range], budget: float | None) -> Plan:
     """`shots` cover `source`, and each starts with a key frame. `budget` is in bytes; without one the CRF rules."""
-    return Trials(job, _trial_runs(job, source, shots), len(source) / len(shots)).best(budget and budget / len(source))
+    length = job.preset.trial_frames
+    sample = sample_of([source[shot.start : shot.stop] for shot in shots], length, 1 if len(source) < 6 * length else 2)
+    return Trials(job, sample, len(source) / len(shots)).best(budget and budget / len(source))
 
 
 def encode_interval(job: Job, source: Spool, shots: Sequence[range], plan: Plan, budget: float | None) -> list[Packet]:
@@ -77,20 +81,8 @@ def encode_interval(job: Job, source: Spool, shots: Sequence[range], plan: Plan,
         return _with_messages(job, source, given, groups, packets, plan)
 
 
-def _trial_runs(job: Job, source: Spool, shots: Sequence[range]) -> list[Spool]:
-    """From the middle of each of a few equal parts; a run stays inside its shot."""
-    length = job.preset.trial_frames
-    parts = 1 if len(source) < 6 * length else 2
-    runs = []
-    for middle in ((2 * part + 1) * len(source) // (2 * parts) for part in range(parts)):
-        shot = next(shot for shot in shots if middle in shot)
-        start = max(min(middle - length // 2, shot.stop - length), shot.start)
-        runs.append(source[start : min(start + length, shot.stop)])
-    return runs
-
-
 def _choose_tools(job: Job, source: Spool, small: Spool, groups: Sequence[_Group], plan: Plan) -> None:
-    halved = all(abs(2 * side - full) < 4 for side, full in zip(plan.size, job.size, strict=True))
+    halved = is_half(plan.size, job.size) and plan.scale == 2
     if job.preset.stills and halved and min(job.size) >= STILL_SIDE and plan.floor > plan.coding / 2:
         for group in groups:
             stills, recovered = plan_stills(job, source[group.frames.start : group.frames.stop], plan.coding)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Container, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from fractions import Fraction
 from typing import TypeVar
 
 from sr_codec import base
+from sr_codec.executor import usable_cores
 from sr_codec.frame import Frame, Packet, Planes, VideoFormat
 from sr_codec.preprocess.adaptive.presets import Preset
 from sr_codec.reconstruction.adaptive.schedule import results
@@ -50,7 +50,7 @@ class Job:
         return replace(self.format, width=size[0], height=size[1], pixel_aspect=self.format.pixel_aspect * stretch)
 
     def map(self, work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-        return results(self.pool.submit(work, item) for item in items)
+        return results((self.pool.submit(work, item) for item in items), self.size)
 
     def encode(
         self,
@@ -83,6 +83,6 @@ class Job:
 
 @contextmanager
 def started(format: VideoFormat, settings: EncodeSettings, preset: Preset) -> Iterator[Job]:
-    threads = settings.threads or os.cpu_count() or 1
+    threads = settings.threads or usable_cores()
     with ThreadPoolExecutor(threads) as pool:
         yield Job(format, settings, preset, pool, threads)

@@ -15,14 +15,19 @@ log = logging.getLogger(__name__)
 _TOLERANCE = 0.025
 _PROMISED = 0.05
 _MAX_PASSES = 5
+_LOAN = 0.035
+_KEY_SHARE = 0.15
 
 
 class Budget:
-    """The bytes that a bitrate allows each stretch of video. What one stretch misses by, the next makes up."""
+    """The bytes that a bitrate allows each stretch of video. What one stretch misses by, the next makes up.
+
+    A short stretch has a whole key frame to pay for, so it may borrow a little of all that was spent before it.
+    """
 
     def __init__(self, bitrate: int | None) -> None:
         self._bitrate = bitrate
-        self._seconds = 0.0
+        self._seconds = self._longest = 0.0
         self._spent = 0
 
     def allow(self, seconds: float) -> float | None:
@@ -30,7 +35,9 @@ class Budget:
             return None
         self._seconds += seconds
         share = self._bitrate / 8 * seconds
-        return min(max(self._bitrate / 8 * self._seconds - self._spent, share / 2), share * 2)
+        loan = min(_LOAN * self._spent, max(self._longest - seconds, 0) * self._bitrate / 8 * _KEY_SHARE)
+        self._longest = max(self._longest, seconds)
+        return min(max(self._bitrate / 8 * self._seconds - self._spent, share / 2), share * 2) + loan
 
     def spend(self, size: int) -> None:
         self._spent += size

@@ -60,21 +60,24 @@ def recoverable_share(job: Job, frames: Sequence[Frame], error: float) -> float:
     return plan_stills(job, frames, error / 3)[1]
 
 
-def _blocks(job: Job, plane: Plane) -> Plane:
-    """[block row][block column][sample] of a working luma."""
-    blocks = squares(plane[: job.format.height, : job.format.width], STILL_SIDE).swapaxes(1, 2)
-    return blocks.reshape(*blocks.shape[:2], -1)
+def _blocks(job: Job, planes: Planes) -> Plane:
+    """[block row][block column][sample] of working planes: the luma, then U and V."""
+    _, rows, columns = stills_shape(job.format, 0)
+    blocks = (
+        squares(plane, side)[:rows, :, :columns].swapaxes(1, 2) for plane, side in zip(planes, SIDES, strict=True)
+    )
+    return np.concatenate([part.reshape(rows, columns, -1) for part in blocks], 2)
 
 
 def _period(job: Job, frames: Sequence[Frame]) -> tuple[Plane, NDArray[np.float64], _Costs]:
-    """For each block over one period: the sum of its samples, and the sums of its mean square and of its scaling loss."""
-    lumas = np.array([_blocks(job, widen(frame.planes)[0]) for frame in frames])
-    energy = np.einsum("frcs,frcs->rc", lumas, lumas, dtype=np.int64) / (LEVEL * STILL_SIDE) ** 2
+    """Each block's sums over one period: of its samples, and (per luma sample) of their squares and scaling loss."""
+    samples = np.array([_blocks(job, widen(frame.planes)) for frame in frames])
+    energy = np.einsum("frcs,frcs->rc", samples, samples, dtype=np.int64) / (LEVEL * STILL_SIDE) ** 2
     size = base_size(job, 2)
     middle = len(frames) // 2
     scaled = upscale(narrow(downscale(frames[middle].planes, size), size, job.format.bit_depth), job.size)
-    loss = np.square((_blocks(job, scaled[0]) - lumas[middle]) / np.float32(LEVEL)).mean(2)
-    return lumas.sum(0, dtype=np.int16), energy, loss * len(frames)
+    loss = np.square((_blocks(job, scaled) - samples[middle]) / np.float32(LEVEL * STILL_SIDE)).sum(2)
+    return samples.sum(0, dtype=np.int16), energy, loss * len(frames)
 
 
 def _products(sums: Sequence[Plane]) -> NDArray[np.float64]:

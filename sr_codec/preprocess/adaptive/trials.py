@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import accumulate
+from itertools import accumulate, islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sr_codec.frame import Frame, Planes
 from sr_codec.preprocess.adaptive.classes import still_share
 from sr_codec.preprocess.adaptive.downscale import downscale
 from sr_codec.preprocess.adaptive.job import SLOPE, Job
+from sr_codec.preprocess.adaptive.sampling import Sample
 from sr_codec.preprocess.adaptive.sizes import allowed_scales, base_size
 from sr_codec.preprocess.adaptive.stills import recoverable_share
 from sr_codec.reconstruction.adaptive.scaling import upscale
@@ -24,7 +26,9 @@ ERROR_PER_QP = RATE_PER_QP * SLOPE
 _QP_PER_DOUBLING = 7  # the QP falls by about this when the scale doubles
 _LEAST_ERROR = 0.05
 _LATER_GAIN = 1.07  # the decoder's tools will lower the error by about this factor
-_SCALE_BONUS = 0.03  # and they gain more on a smaller base: ln(rate) for each doubling of the scale
+_SCALE_BONUS = 0.07  # and they gain more on a smaller base: ln(rate) for each doubling of the scale
+_MOST_COARSER = 2  # QP steps
+_MEASURE_EVERY = 3
 _CLOSE_ENOUGH = 2  # QP steps
 
 
@@ -47,18 +51,19 @@ class Plan:
 
 
 class Trials:
-    """`runs` stand for footage that has a key frame in every `key_interval` frames."""
+    """The sample stands for footage that has a key frame in every `key_interval` frames."""
 
-    def __init__(self, job: Job, runs: Sequence[Sequence[Frame]], key_interval: float) -> None:
-        self._job, self._runs, self._key_interval = job, runs, key_interval
-        self._places = [(run, n) for run in runs for n in range(len(run))]
-        self._keys = {0, *accumulate(map(len, runs))}
-        self._floor = cache(self._measure_floor)
-        self._shrunk: tuple[Size, list[Frame]] | None = None
+    def __init__(self, job: Job, sample: Sample, key_interval: float) -> None:
+        self._job, self._sample, self._runs, self._key_interval = job, sample, sample.runs, key_interval
+        self._places = [(run, n) for run in self._runs for n in range(len(run))]
+        self._keys = {0, *accumulate(map(len, self._runs))}
+        self._losses = cache(self._scaling_losses)
 
     def best(self, frame_bytes: float | None) -> Plan:
-        """The cheapest plan with the quality that the settings' CRF gives at full size; or the best of this many bytes."""
+        """The cheapest plan with the quality of the settings' CRF at full size; or the best of this many bytes."""
         job, scales = self._job, allowed_scales(self._job)
+        if self._sample.blank:  # nothing says that a smaller base will suit what follows
+            scales = scales[:1]
         crf = job.codec.default_crf if job.settings.crf is None else job.settings.crf
         full = self._try(1, crf, None, _plain_size(job))
         if frame_bytes is None:
@@ -74,7 +79,7 @@ class Trials:
             return self._solve(self._try(scale, guess, propagation, base_size(job, scale)), goal, frame_bytes)
 
         def floor(index: int) -> float:
-            return self._floor(base_size(job, scales[index]))
+            return self._floor(base_size(job, scales[index]), goal.coding)
 
         index = 0
         while index + 1 < len(scales) and floor(index + 1) < 0.12 * goal.coding:
@@ -101,6 +106,8 @@ class Trials:
         """Move the CRF until the goal is near, and go the rest of the way by the usual slopes."""
         codec = self._job.codec
         low, high = codec.crf_range
+        if frame_bytes is None:  # on easy pictures the error hardly answers to the CRF, which must not run away
+            high = min(high, goal.crf + _MOST_COARSER * codec.crf_per_qp)
         for tries_left in (2, 1, 0):
             if frame_bytes is None:
                 steps = math.log(max(goal.coding - trial.floor, goal.coding / 2) / trial.coding) / ERROR_PER_QP
@@ -118,34 +125,36 @@ class Trials:
     def _try(self, scale: float, crf: float, propagation: float | None, size: Size) -> Plan:
         job = self._job
         crf = min(max(crf, job.codec.crf_range[0]), job.codec.crf_range[1])
-        if not self._shrunk or self._shrunk[0] != size:
-            self._shrunk = None  # frees its frames first
-            self._shrunk = size, list(job.map(lambda place: shrink(job, place[0][place[1]], size), self._places))
-        packets = job.encode(self._shrunk[1], size, crf, self._keys, propagation, draft=True)
-        measured = ((n, picture) for n, picture in enumerate(job.decode(packets)) if n % 3 == 0)
-        error = _typical(list(job.map(lambda pair: self._error(*pair), measured)))
+        shrunk = job.map(lambda place: shrink(job, place[0][place[1]], size), self._places)
+        losses = []
+
+        def given() -> Iterator[Frame]:
+            for index, frame in enumerate(shrunk):
+                if index % _MEASURE_EVERY == 0:
+                    losses.append(job.pool.submit(self._error, self._places[index], frame.planes))
+                yield frame
+
+        packets = job.encode(given(), size, crf, self._keys, propagation, draft=True)
+        measured = islice(zip(self._places, job.decode(packets), strict=True), 0, None, _MEASURE_EVERY)
+        errors = np.array(list(job.map(lambda pair: self._error(*pair), measured)))
+        coding = _typical(np.maximum(errors - [loss.result() for loss in losses], errors / 50))
         key = float(np.mean([len(packet.data) for packet in packets if packet.key]))
         other = float(np.mean([len(packet.data) for packet in packets if not packet.key] or [key]))
-        floor = self._floor(size)
-        return Plan(
-            scale,
-            size,
-            crf,
-            propagation,
-            floor,
-            max(error - floor, error / 50),
-            other + (key - other) / self._key_interval,
-        )
+        frame_bytes = other + (key - other) / self._key_interval
+        return Plan(scale, size, crf, propagation, self._floor(size, coding), coding, frame_bytes)
 
-    def _measure_floor(self, size: Size) -> float:
-        def error(index: int) -> float:
-            run, n = self._places[index]
-            return self._error(index, shrink(self._job, run[n], size).planes)
+    def _floor(self, size: Size, coding: float) -> float:
+        """The loss by scaling that, added to `coding` in every frame, would give the probes' mean PSNR."""
+        return max(_typical(self._losses(size) + coding) - _LEAST_ERROR - coding, 0)
 
-        return _typical(list(self._job.map(error, range(0, len(self._places), 3)))) - _LEAST_ERROR
+    def _scaling_losses(self, size: Size) -> NDArray[np.float64]:
+        def loss(probe: Sequence[Frame]) -> float:
+            return self._error((probe, 0), shrink(self._job, probe[0], size).planes)
 
-    def _error(self, index: int, picture: Planes) -> float:
-        run, n = self._places[index]
+        return np.array(list(self._job.map(loss, self._sample.probes if size != self._job.size else [])) or [0.0])
+
+    def _error(self, place: tuple[Sequence[Frame], int], picture: Planes) -> float:
+        run, n = place
         return float(block_errors(upscale(picture, self._job.size)[0], widen(run[n].planes)[0]).mean())
 
 
@@ -159,6 +168,6 @@ def _plain_size(job: Job) -> Size:
     return base_size(replace(job, settings=replace(job.settings, max_base=None)), 1)
 
 
-def _typical(errors: Sequence[float]) -> float:
+def _typical(errors: NDArray[np.float64]) -> float:
     """The geometric mean, as a mean of PSNRs has it."""
-    return float(np.exp(np.log(np.add(errors, _LEAST_ERROR)).mean()))
+    return float(np.exp(np.log(errors + _LEAST_ERROR).mean()))

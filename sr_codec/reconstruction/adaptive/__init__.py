@@ -11,14 +11,14 @@ import numpy as np
 from sr_codec.base import BaseFrame
 from sr_codec.errors import NewerStreamError, StreamError
 from sr_codec.frame import Planes, VideoFormat
-from sr_codec.reconstruction.adaptive.artificial_motion import StillBlocks
+from sr_codec.reconstruction.adaptive.artificial_motion import StillBlocks, is_half
 from sr_codec.reconstruction.adaptive.frames import FrameMaker
 from sr_codec.reconstruction.adaptive.network import NETWORKS
 from sr_codec.reconstruction.adaptive.schedule import results
 from sr_codec.reconstruction.adaptive.working import Size, narrow, size_of
 from sr_codec.side_info import BlockClass, Group
 from sr_codec.side_info import adaptive as section
-from sr_codec.side_info.adaptive import STILL_SIDE, Map, Recipe
+from sr_codec.side_info.adaptive import Map, Recipe
 
 
 def reconstruct(group: Group, frames: Iterable[BaseFrame], pool: Executor) -> Iterator[Planes]:
@@ -28,7 +28,7 @@ def reconstruct(group: Group, frames: Iterable[BaseFrame], pool: Executor) -> It
     pictures: Iterable[Planes] = (frame.planes for frame in islice(frames, count))
     stills = None
     if recipe.stills is not None:
-        stills = _still_blocks(list(pictures), recipe.stills, count, format)
+        stills = StillBlocks(_half_size(pictures, format), recipe.stills, count, format.bit_depth)
         pictures = stills.pictures
 
     def finish(future: Future[Planes], index: int) -> Planes:
@@ -45,7 +45,7 @@ def reconstruct(group: Group, frames: Iterable[BaseFrame], pool: Executor) -> It
             yield pool.submit(finish, future, index)
             previous = future
 
-    return results(submit())
+    return results(submit(), maker.size)
 
 
 def class_map(group: Group) -> Map:
@@ -62,7 +62,7 @@ def upscale_video(frames: Iterable[Planes], size: Size, bit_depth: int, strength
     """Enlarge any decoded video with the large network. `strength` is 2 + 2 log2 of its squared coding error."""
     maker = FrameMaker(Recipe(network=2, motion_block=8), VideoFormat(*size))
     with ThreadPoolExecutor() as pool:
-        for planes in results(maker.coded(frames, repeat(strength), pool)):
+        for planes in results(maker.coded(frames, repeat(strength), pool), size):
             yield narrow(planes, size, bit_depth)
 
 
@@ -73,10 +73,8 @@ def _read(group: Group) -> Recipe:
     return recipe
 
 
-def _still_blocks(pictures: list[Planes], stills: Map, count: int, format: VideoFormat) -> StillBlocks:
-    _, rows, columns = stills.shape
-    if any(
-        2 * width < columns * STILL_SIDE or 2 * height < rows * STILL_SIDE for width, height in map(size_of, pictures)
-    ):
-        raise StreamError("artificial motion needs a base of half size")
-    return StillBlocks(pictures, stills, count, format.bit_depth)
+def _half_size(pictures: Iterable[Planes], format: VideoFormat) -> Iterator[Planes]:
+    for picture in pictures:
+        if not is_half(size_of(picture), (format.width, format.height)):
+            raise StreamError("artificial motion needs a base of half size")
+        yield picture

@@ -6,13 +6,14 @@ encoder then pays for each phase once, and the base picture does not shimmer.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sr_codec.frame import Plane, Planes
+from sr_codec.reconstruction.adaptive.working import Size
 from sr_codec.side_info.adaptive import PERIOD, STILL_SIDE, Map, Still
 
 PHASES = ((0, 0), (0, 1), (1, 1), (1, 0))
@@ -39,6 +40,11 @@ class Run:
 
     def put(self, plane: Plane, blocks: Plane) -> None:
         squares(plane, blocks.shape[1])[self.rows, :, self.columns] = blocks
+
+
+def is_half(base: Size, size: Size) -> bool:
+    """Whether a base is half size but for rounding, and holds all of the picture's whole blocks."""
+    return all(full // STILL_SIDE * STILL_SIDE <= 2 * side < full + 4 for side, full in zip(base, size, strict=True))
 
 
 def squares(plane: Plane, side: int) -> Plane:
@@ -82,10 +88,10 @@ def restore(pictures: Sequence[Planes], run: Run, bit_depth: int) -> list[Plane]
 class StillBlocks:
     """The still blocks of a group, and its base pictures with those blocks smoothed."""
 
-    def __init__(self, pictures: Sequence[Planes], stills: Map, frames: int, bit_depth: int) -> None:
+    def __init__(self, pictures: Iterable[Planes], stills: Map, frames: int, bit_depth: int) -> None:
         """A run is left out if the stream ended before it did."""
         self.pictures = [(y.copy(), u.copy(), v.copy()) for y, u, v in pictures]
-        whole = (run for run in runs_of(stills, frames) if run.frames.stop <= len(pictures))
+        whole = (run for run in runs_of(stills, frames) if run.frames.stop <= len(self.pictures))
         self._runs = [(run, restore(self.pictures, run, bit_depth)) for run in whole]
 
     def paste(self, planes: Planes, frame: int) -> Planes:

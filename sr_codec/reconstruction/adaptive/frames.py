@@ -52,7 +52,9 @@ class FrameMaker:
         y, u, v = interpolate(before, after, self.recipe.motion_block)
         return apply_filter(self.recipe, Filter.DROPPED_Y, self.classes, y), u, v
 
-    def between(self, before: Future[Planes], after: Future[Planes], count: int, pool: Executor) -> list[Future[Planes]]:
+    def between(
+        self, before: Future[Planes], after: Future[Planes], count: int, pool: Executor
+    ) -> list[Future[Planes]]:
         """The 0, 1 or 3 dropped frames between two others: the middle one first, and from it the rest."""
         if not count:
             return []

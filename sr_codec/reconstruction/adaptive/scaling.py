@@ -38,6 +38,8 @@ _UPSCALE_TAPS = quantise_taps(lanczos(np.arange(1 - LOBES, LOBES + 1) - np.arang
 
 @lru_cache(maxsize=16)
 def _upscale_axis(source: int, target: int, outputs: int) -> Axis:
+    if source == target + 1:  # an odd side was padded
+        source = target
     index = np.minimum(np.arange(outputs, dtype=np.int64), target - 1)
     position = (((2 * index + 1) * source - target) * PHASES + target) // (2 * target)
     return (position // PHASES + 1 - LOBES).astype(np.int32), _UPSCALE_TAPS[position % PHASES]

@@ -8,15 +8,19 @@ from concurrent.futures import Future
 from typing import TypeVar
 
 T = TypeVar("T")
-_AHEAD = 5
+_PIXELS_IN_FLIGHT = 6_000_000
 
 
-def results(futures: Iterable[Future[T]]) -> Iterator[T]:
-    """Draws a few futures ahead of the one that it waits for, so a generator that submits work keeps a pool busy."""
+def results(futures: Iterable[Future[T]], size: tuple[int, int]) -> Iterator[T]:
+    """Draws a few futures ahead of the one that it waits for, so a generator that submits work keeps a pool busy.
+
+    The larger the pictures, the fewer, which bounds memory however many threads there are.
+    """
+    ahead = min(max(_PIXELS_IN_FLIGHT // (size[0] * size[1]), 2), 8)
     pending: deque[Future[T]] = deque()
     for future in futures:
         pending.append(future)
-        while pending and (len(pending) > _AHEAD or pending[0].done()):
+        while pending and (len(pending) > ahead or pending[0].done()):
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
