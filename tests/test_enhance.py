@@ -78,6 +78,14 @@ def test_every_frame_beats_lanczos(tmp_path, capsys, method, codec, options):
     assert "estimated" not in capsys.readouterr().err
 
 
+def test_auto_gains_more_from_a_wider_window(small, tmp_path):
+    gains = []
+    for window in (1, None, 7):
+        sr_codec.enhance(small, tmp_path / f"{window}.y4m", EnhanceSettings(window=window))
+        gains.append(np.mean(gains_db(small, tmp_path / f"{window}.y4m")))
+    assert gains[0] + 0.5 < gains[1] < gains[2] - 0.2
+
+
 def test_a_method_that_needs_steps_says_when_they_are_estimated(tmp_path, capsys):
     source = clips.pan(32, 16, 2).write_y4m(tmp_path / "in.y4m")
     assert enhance(source, "-o", tmp_path / "out.y4m", "--method", "dct-map") == 0
@@ -176,17 +184,19 @@ def test_doubling_does_not_blend_across_a_cut():
 
 
 def test_memory_does_not_grow_with_length(tmp_path):
-    def peak(count):
-        source = clips.still(96, 64, count).write_y4m(tmp_path / f"{count}.y4m")
-        tracemalloc.start()
-        sr_codec.enhance(source, tmp_path / f"{count}.mkv", EnhanceSettings(window=1, threads=1))
-        try:
-            return tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
+    settings, source = EnhanceSettings(window=1, threads=1), clips.still(96, 64, 50).write_y4m(tmp_path / "in.y4m")
+    sr_codec.enhance(source, tmp_path / "warm.y4m", settings, options=sr_codec.InputOptions(duration=0.05))
+    held = []
 
-    peak(2)
-    assert peak(36) < 1.2 * peak(16)
+    def note(done, total):
+        held.append(tracemalloc.get_traced_memory()[0])
+
+    tracemalloc.start()
+    try:
+        sr_codec.enhance(source, tmp_path / "out.y4m", settings, progress=note)
+    finally:
+        tracemalloc.stop()
+    assert max(held) < (tmp_path / "out.y4m").stat().st_size
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def add_parser(subparsers: options.Subparsers) -> None:
     add("--method", metavar="NAME", help=f"{METHODS[0]} (default), {', '.join(METHODS[1:])}")
     add("--frame", type=int, metavar="N", help="make a still of this frame, counted from 0 at --start")
     add("--crop", type=options.checked(parse_crop), metavar="X,Y,W,H", help="only this part of the source")
-    add("--window", type=int, metavar="N", help="frames that go into each output frame: odd, 1 to 31 (default 7)")
+    add("--window", type=int, metavar="N", help="frames merged into each one: odd, 1 to 31 (default 5 or 7)")
     add("--fps-factor", type=int, metavar="N", help="2 doubles the frame rate")
     add("--psf", metavar="BLUR", help="the camera's blur: area (default), or gaussian:SIGMA to undo a lens's too")
     add(

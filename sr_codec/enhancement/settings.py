@@ -28,7 +28,7 @@ class EnhanceSettings:
         method: "auto", "dct-map", "pocs", "bayesian", "mrf-map" or "spatiotemporal".
         frame: Make a still of this frame, counted from 0, instead of a video.
         crop: Only this (x, y, width, height) of the source, as a player turns it.
-        window: How many frames go into each output frame; an odd number.
+        window: How many frames go into each output frame; an odd number. By default 7, or for "auto" on video 5.
         fps_factor: 2 adds a frame after each frame.
         psf: The camera's blur: "area" for its pixels alone, or "gaussian:SIGMA" to add a lens's, in source pixels.
         motion: "block", or "affine" for one flat thing that fills the crop.
@@ -39,7 +39,7 @@ class EnhanceSettings:
     method: str = "auto"
     frame: int | None = None
     crop: Crop | None = None
-    window: int = 7
+    window: int | None = None
     fps_factor: int = 1
     psf: str = "area"
     motion: str = "block"
@@ -50,7 +50,7 @@ class EnhanceSettings:
         check_choice("method", self.method, METHODS)
         check_choice("motion", self.motion, MOTIONS)
         check_number("fps_factor", self.fps_factor, (1, 2), whole=True)
-        if not within(self.window, _WINDOW_RANGE, whole=True) or self.window % 2 == 0:
+        if self.window is not None and not (within(self.window, _WINDOW_RANGE, whole=True) and self.window % 2):
             refuse("window", self.window, "an odd number from {} to {}".format(*_WINDOW_RANGE))
         if self.threads is not None:
             check_number("threads", self.threads, THREADS_RANGE, whole=True)
@@ -61,6 +61,11 @@ class EnhanceSettings:
         if self.crop is not None:
             object.__setattr__(self, "crop", _checked_crop(self.crop))
         _lens_sigma(self.psf)
+
+    @property
+    def radius(self) -> int:
+        """How many frames are used on each side of a frame."""
+        return (self.window or (5 if self.method == "auto" and self.frame is None else 7)) // 2
 
     @property
     def lens_sigma(self) -> float:

@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from sr_codec.enhancement import auto, prediction
+from sr_codec.enhancement import auto, learned, prediction
 from sr_codec.enhancement.affine import AffineMotion
 from sr_codec.enhancement.doubling import doubled
 from sr_codec.enhancement.estimate import estimate
@@ -41,7 +41,8 @@ class Enhancer:
         self._method = method or METHODS.get(settings.method)
         self._camera = Camera(settings.scale, settings.lens_sigma)
         self._region = Region(source.format, settings.crop, settings.scale)
-        self._radius = settings.window // 2
+        self._distances = range(1, settings.radius + 1) if self._method else auto.distances(settings.radius)
+        self._radius = max(self._distances, default=0)
         self.format = replace(
             self._region.format,
             frame_rate=source.format.frame_rate * settings.fps_factor,
@@ -49,11 +50,13 @@ class Enhancer:
         )
         self.bytes_read = 0
         self._last_number = 0
+        _keep_freed_memory()
 
     def video(self) -> Generator[Frame]:
         with ThreadPoolExecutor(self._settings.threads or os.cpu_count()) as pool:
             try:
-                frames = results(pool.submit(self.enlarge, window) for window in self.windows())
+                size = self.format.width, self.format.height
+                frames = results((pool.submit(self.enlarge, window) for window in self.windows()), size)
                 yield from doubled(frames, self.format.bit_depth) if self._settings.fps_factor == 2 else frames
             finally:
                 pool.shutdown(cancel_futures=True)
@@ -79,11 +82,13 @@ class Enhancer:
                     )
 
     def windows(self, first: int = 0) -> Iterator[list[Decoded | None]]:
-        """Each frame from number `first` on, amid its neighbours."""
+        """Each frame from number `first` on, amid its neighbours. Those that are missing or not used are None."""
         frames = self._read(first)
         if self._method and self._method.needs_prediction:
             frames = map(prediction.with_prediction, windows(frames, range(-prediction.REACH, prediction.REACH + 1)))
-        return windows(frames, range(-self._radius, self._radius + 1))
+        span, used = range(-self._radius, self._radius + 1), {0, *self._distances}
+        for window in windows(frames, span):
+            yield [frame if abs(distance) in used else None for distance, frame in zip(span, window, strict=True)]
 
     def enlarge(self, window: Sequence[Decoded | None]) -> Frame:
         """The papers treat luma only; chroma stays as the first estimate has it."""
@@ -91,15 +96,24 @@ class Enhancer:
         assert own
         wanted, others = own.observation, [other.observation for other in window if other and other is not own]
         width, height = (side * scale for side in size_of(own.frame.planes))
-        first = upscale(own.frame.planes, (width, height))
+        method = self._method or auto.choose([frame for frame in window if frame], self._settings)
+        if method.network:
+            first = learned.merged(method.network, window, (width, height))
+        else:
+            first = upscale(own.frame.planes, (width, height))
         padding = (0, wanted.luma.shape[0] * scale - height), (0, wanted.luma.shape[1] * scale - width)
         start = np.pad(first[0][:height, :width], padding, mode="edge") / np.float32(LEVEL)
         affine = self._settings.motion == "affine"
         motion = AffineMotion(wanted.luma, self._region.focus) if affine else BlockMotion(wanted.luma)
-        luma = estimate(self._method or auto.choose(self._settings), self._camera, wanted, others, motion, start)
+        luma = estimate(method, self._camera, wanted, others, motion, start)
         _, u, v = narrow(first, (width, height), bit_depth)
         y, u, v = self._region.trim((to_plane(luma, bit_depth), u, v))
         return replace(own.frame, y=y, u=u, v=v)
+
+
+def _keep_freed_memory() -> None:
+    """After freeing one large block, glibc keeps smaller ones for reuse, which saves thousands of page faults."""
+    np.empty(30 << 20, np.uint8)
 
 
 def _colour(format: VideoFormat) -> Colour:

@@ -9,14 +9,18 @@ from __future__ import annotations
 
 import argparse
 import json
+import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 from footage import coded, decoded, enhanced, halved, interpolated, mean_psnr_db, print_row, read
 
+from sr_codec.enhancement.learned import LARGE
+from sr_codec.enhancement.methods import Method
+from sr_codec.enhancement.noise import white
 from sr_codec.enhancement.settings import METHODS, EnhanceSettings
-from sr_codec.frame import Planes
+from sr_codec.frame import Plane, Planes
 from sr_codec.settings import parse_size
 
 
@@ -40,25 +44,35 @@ def encoder_options(encoder: str, quality: str) -> dict[str, str]:
     return {"qmin": quality, "qmax": quality, "strict": "unofficial"}
 
 
+def result_of(method: str, path: Path, chosen: slice) -> list[Plane]:
+    """The method "network" is the large network alone, and "auto-7" is `auto` with a window of 7."""
+    if method == "network":
+        return enhanced(path, EnhanceSettings(window=9), chosen, Method(noise=white, network=LARGE, rounds=0))
+    if method == "auto-7":
+        return enhanced(path, EnhanceSettings(window=7), chosen)
+    return enhanced(path, EnhanceSettings(method=method), chosen)
+
+
 def gains(frames: Sequence[Planes], fps: int, coding: str, methods: Sequence[str], every: int) -> list[float]:
     encoder, quality = coding.split(":")
     chosen = slice(every // 2, None, every)
     originals = [planes[0] for planes in frames[chosen]]
     with coded(halved(frames), encoder, encoder_options(encoder, quality), fps) as path:
         anchor = mean_psnr_db(originals, [interpolated(luma) for luma in decoded(path)[chosen]])
-        return [mean_psnr_db(originals, enhanced(path, EnhanceSettings(method=m), chosen)) - anchor for m in methods]
+        return [mean_psnr_db(originals, result_of(method, path, chosen)) - anchor for method in methods]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("clips", nargs="+", type=Path, metavar="CLIP")
     parser.add_argument("--coding", nargs="+", default=["libx264:16", "libx264:24"], metavar="ENCODER:QUALITY")
-    parser.add_argument("--method", nargs="+", default=["auto"], choices=METHODS)
+    parser.add_argument("--method", nargs="+", default=["auto"], choices=[*METHODS, "auto-7", "network"])
     parser.add_argument("--frames", type=int, default=16, help="how many frames of each clip are coded")
     parser.add_argument("--every", type=int, default=11, help="score one frame in this many")
     parser.add_argument("--size", type=parse_size, metavar="WxH", help="use only the centre of each clip")
     parser.add_argument("--each", action="store_true", help="a row for each clip too")
     args = parser.parse_args()
+    logging.disable(logging.WARNING)
     table = []
     if args.each:
         print_row("Clip", *(f"{coding} {method}" for coding in args.coding for method in args.method), heading=True)

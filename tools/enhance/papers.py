@@ -149,7 +149,7 @@ def segall(paths: Sequence[Path]) -> None:
         originals = [planes[0] for planes in frames[chosen]]
         with coded(halved(frames), "mpeg4", {"b": "1M", "bt": "100k", "qmin": "1", "lmin": "1"}) as stream:
             results = [[interpolated(luma, Interpolation.BILINEAR) for luma in decoded(stream)[chosen]]]
-            results += [enhanced(stream, EnhanceSettings(), chosen, method) for method in variants.values()]
+            results += [enhanced(stream, EnhanceSettings(window=7), chosen, method) for method in variants.values()]
             rate_kbps = coded_bytes(stream) * 8 * 30 / len(frames) / 1000
         print_row(path.stem, f"{rate_kbps:.0f}", *(f"{mean_psnr_db(originals, result):.2f}" for result in results))
 
