@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import importlib
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import astuple
 from fractions import Fraction
 
@@ -20,15 +19,26 @@ _MILLISECOND = Fraction(1, 1000)
 _MAX_FRAME_RATE = 10_000
 
 
-def encode_frames(frames: Iterable[Frame], format: VideoFormat, settings: EncodeSettings) -> Iterator[Packet]:
+def encode_frames(
+    frames: Iterable[Frame],
+    format: VideoFormat,
+    settings: EncodeSettings,
+    progress: Callable[[int], None] | None = None,
+) -> Iterator[Packet]:
     """Encode frames whose times rise. Format and settings are checked at once, and each frame as it is read.
 
     A frame lasts until the next one's time; only the last frame's own `duration` counts.
+    `progress` hears of frames' worth of work that no packet shows yet.
     """
     check_settings(settings, format)
-    mode = importlib.import_module(f"sr_codec.preprocess.{settings.mode}")
-    packets: Iterator[Packet] = mode.encode(_timed(_checked(frames, format), format.frame_rate), format, settings)
-    return packets
+    frames = _timed(_checked(frames, format), format.frame_rate)
+    if settings.mode == "classic":
+        from sr_codec.preprocess import classic
+
+        return classic.encode(frames, format, settings)
+    from sr_codec.preprocess import adaptive
+
+    return adaptive.encode(frames, format, settings, progress=progress)
 
 
 def check_settings(settings: EncodeSettings, format: VideoFormat | None = None) -> None:

@@ -1,10 +1,10 @@
 """The adaptive decoder's stages, each against an answer worked out another way."""
 
+import clips
 import numpy as np
 import pytest
 from scipy import ndimage, signal
 
-import clips
 from sr_codec import _adaptive as kernels
 from sr_codec.errors import SettingsError
 from sr_codec.frame import VideoFormat
@@ -17,7 +17,6 @@ from sr_codec.reconstruction.adaptive.motion import interpolate, pyramid, search
 from sr_codec.reconstruction.adaptive.network import NETWORKS, conditions, details, fits_kernels, network_numbered
 from sr_codec.side_info import BlockClass
 from sr_codec.side_info.adaptive import Filter, Recipe
-
 
 
 def view(shift=(0, 0), size=(128, 96), **options):

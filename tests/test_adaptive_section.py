@@ -44,7 +44,7 @@ def recipes(draw):
     def maps(shape):
         return st.none() | arrays(np.uint8, shape, elements=st.integers(0, 2))
 
-    classes, network = draw(maps((2, 4))), draw(st.integers(0, 2))
+    classes, network = draw(maps((2, 4))), draw(st.integers(0, 3))
     labels = [BlockClass.M] if classes is None else [BlockClass.M, BlockClass.T]
     keys = draw(st.sets(st.tuples(st.sampled_from(Filter), st.sampled_from(labels))))
     filters = {key: draw(st.tuples(*[st.integers(-63, 63)] * TAP_COUNTS[key[0]])) for key in sorted(keys)}

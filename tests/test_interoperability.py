@@ -23,7 +23,9 @@ def write(folder, mode, codec, suffix):
 
 def run(command, level="error"):
     """Return ffmpeg's output; it may not complain."""
-    output, complaints = command.global_args("-hide_banner", "-loglevel", level).run(capture_stdout=True, capture_stderr=True)
+    output, complaints = command.global_args("-hide_banner", "-loglevel", level).run(
+        capture_stdout=True, capture_stderr=True
+    )
     assert complaints.decode() == ""
     return output
 

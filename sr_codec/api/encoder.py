@@ -5,7 +5,7 @@ from __future__ import annotations
 import queue
 import threading
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from fractions import Fraction
 from typing import Self
@@ -50,11 +50,17 @@ def encode(
         check_settings(settings, video.format)
         chunking.check(video)
         settings = _settle(video, settings)
+
+        def report(done: int) -> None:
+            tally.done = max(tally.done, done)
+            if progress:
+                progress(tally.done, video.frame_count)
+
         if chunking.wanted:
             tally.frames, packets = cleanup.enter_context(encode_in_chunks(video, output, settings, chunking, progress))
         else:
-            packets = encode_frames(tally.count_frames(video.frames()), video.format, settings)
-        counted = tally.count_packets(packets, None if chunking.wanted else progress, video.frame_count)
+            packets = encode_frames(tally.count_frames(video.frames()), video.format, settings, report)
+        counted = tally.count_packets(packets, None if chunking.wanted else report)
         write_packets(output, codec, video.format, counted, source=video, force=force)
     return tally.summary()
 
@@ -73,7 +79,7 @@ class _Tally:
     """Counts what passes. A frame is done once a packet reaches its time, since the encoder reads far ahead."""
 
     def __init__(self) -> None:
-        self.frames = 0
+        self.frames = self.done = 0
         self._bytes = 0
         self._duration = Fraction(0)
         self._pending: deque[Fraction] = deque()
@@ -84,17 +90,15 @@ class _Tally:
             self._pending.append(frame.time)
             yield frame
 
-    def count_packets(
-        self, packets: Iterable[Packet], progress: Progress | None = None, total: int | None = None
-    ) -> Iterator[Packet]:
+    def count_packets(self, packets: Iterable[Packet], report: Callable[[int], None] | None = None) -> Iterator[Packet]:
         for packet in packets:
             assert packet.time is not None and packet.duration is not None
             self._bytes += len(packet.data)
             self._duration += packet.duration
             while self._pending and self._pending[0] < packet.time + packet.duration - Fraction(1, 2000):
                 self._pending.popleft()
-            if progress:
-                progress(self.frames - len(self._pending), total)
+            if report:
+                report(self.frames - len(self._pending))
             yield packet
 
     def summary(self) -> Summary:

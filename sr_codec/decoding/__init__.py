@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import logging
-import os
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -17,6 +16,7 @@ from sr_codec.decoding.rebuild import Rebuilder
 from sr_codec.decoding.spans import Span, split_spans
 from sr_codec.decoding.timeline import Timeline
 from sr_codec.errors import StreamError
+from sr_codec.executor import usable_cores
 from sr_codec.frame import Frame, Packet, Planes, VideoFormat
 
 __all__ = ["MAX_SIZE", "DecodedVideo", "Message", "decode_packets", "find_first_group", "read_message"]
@@ -37,7 +37,7 @@ def decode_packets(
 
     `packets` is read lazily, and only on the thread that iterates over the result.
     """
-    return DecodedVideo(codec, packets, threads or os.cpu_count() or 1, max_size)
+    return DecodedVideo(codec, packets, threads or usable_cores(), max_size)
 
 
 class DecodedVideo:

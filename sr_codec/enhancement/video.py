@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -22,6 +21,7 @@ from sr_codec.enhancement.region import Region
 from sr_codec.enhancement.settings import EnhanceSettings
 from sr_codec.enhancement.stream import Decoded, StreamReader
 from sr_codec.errors import InputError
+from sr_codec.executor import usable_cores
 from sr_codec.frame import Colour, Frame, VideoFormat
 from sr_codec.media import Source
 from sr_codec.media.pictures import UNSPECIFIED, assumed_matrix
@@ -53,7 +53,7 @@ class Enhancer:
         _keep_freed_memory()
 
     def video(self) -> Generator[Frame]:
-        with ThreadPoolExecutor(self._settings.threads or os.cpu_count()) as pool:
+        with ThreadPoolExecutor(self._settings.threads or usable_cores()) as pool:
             try:
                 size = self.format.width, self.format.height
                 frames = results((pool.submit(self.enlarge, window) for window in self.windows()), size)

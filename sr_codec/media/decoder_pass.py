@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ from fractions import Fraction
 
 import av
 
+from sr_codec.executor import usable_cores
 from sr_codec.media.demuxer import Demuxer
 from sr_codec.media.pictures import Deinterlacer
 
@@ -41,7 +41,7 @@ class DecoderPass:
         self._decoder = decoder = demuxer.video.codec_context
         decoder.options = {"max_pixels": str(demuxer.options.max_pixels)}
         decoder.thread_type = "AUTO"
-        decoder.thread_count = 1 if side_data else min(threads or os.cpu_count() or 1, _MAX_THREADS)
+        decoder.thread_count = 1 if side_data else min(threads or usable_cores(), _MAX_THREADS)
         if side_data:
             decoder.options |= {"export_side_data": "mvs+venc_params"}
             decoder.copy_opaque = True

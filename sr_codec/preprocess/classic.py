@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from sr_codec import _classic, base
 from sr_codec.errors import SettingsError
+from sr_codec.executor import usable_cores
 from sr_codec.frame import Frame, Packet, Plane, Planes, VideoFormat
 from sr_codec.preprocess.segmentation import segment
 from sr_codec.settings import EncodeSettings
@@ -51,7 +51,7 @@ def encode(frames: Iterable[Frame], format: VideoFormat, settings: EncodeSetting
         _base_format(format),
         crf=settings.crf,
         bitrate=settings.bitrate and _base_bitrate(settings.bitrate, codec, format),
-        threads=settings.threads or os.cpu_count() or 1,
+        threads=settings.threads or usable_cores(),
         options=settings.base_options,
         paper_gop=True,
     )

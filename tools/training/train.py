@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from soap import Soap
 from torch import Tensor
 
-SHAPES = {"small": (16, 1, DISTANCES[:4]), "large": (32, 2, DISTANCES)}
+SHAPES = {"tiny": (16, 1, DISTANCES[:2]), "small": (16, 1, DISTANCES[:4]), "large": (32, 2, DISTANCES)}
 HELD_OUT = 25  # one sequence in this many is only ever measured
 _PATCH = 24  # cells
 _BATCH = 16

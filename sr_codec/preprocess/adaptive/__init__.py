@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain, islice
@@ -23,10 +23,23 @@ _TRIAL_RUNS = 2
 
 
 def encode(
-    frames: Iterable[Frame], format: VideoFormat, settings: EncodeSettings, preset: Preset | None = None
+    frames: Iterable[Frame],
+    format: VideoFormat,
+    settings: EncodeSettings,
+    preset: Preset | None = None,
+    *,
+    progress: Callable[[int], None] | None = None,
 ) -> Iterator[Packet]:
-    """Works on `settings.keyint` frames at a time. The first of these intervals settles an automatic scale."""
-    frames, rate = iter(frames), Budget(settings.bitrate)
+    """Works on `settings.keyint` frames at a time. The first of these intervals settles an automatic scale.
+
+    An interval's packets come all at once, so `progress` hears in the meantime how many frames' worth of work is done.
+    """
+    frames, rate, done = iter(frames), Budget(settings.bitrate), 0
+
+    def report(share: float) -> None:
+        if progress:
+            progress(done + int(share * len(source)))
+
     with started(format, settings, preset or PRESETS[settings.preset]) as job:
         for first in frames:
             with spooled(chain([first], islice(frames, settings.keyint - 1)), format) as interval:
@@ -35,7 +48,8 @@ def encode(
                     plan = plan_interval(job, source, shots, budget)
                     if job.settings.scale == "auto":
                         job = replace(job, settings=replace(settings, scale=plan.scale))
-                    packets = encode_interval(job, source, shots, plan, budget)
+                    packets = encode_interval(job, source, shots, plan, budget, report)
+                    done += len(source)
                     rate.spend(sum(len(packet.data) for packet in packets))
                     yield from packets
     rate.report()

@@ -17,7 +17,7 @@ from sr_codec.reconstruction.adaptive.working import block_errors, pool_blocks, 
 
 _SAVED = 1.2  # for a frame, in units of the smallest draft frame near it: the base encoder's GOP also grows longer
 _SAVED_MIDDLE = 1.0  # and for the middle one of three
-_GHOST = 12  # the most that a 16x16 region may lose, in typical errors of the frame, beyond twice its own
+_GHOST = 16  # the most that a 16x16 region may lose, in typical errors of the frame, beyond twice its own
 _EVEN_SPACING = 1.2
 
 

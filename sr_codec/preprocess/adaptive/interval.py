@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from fractions import Fraction
@@ -53,7 +53,11 @@ def plan_interval(job: Job, source: Spool, shots: Sequence[range], budget: float
     return Trials(job, sample, len(source) / len(shots)).best(budget and budget / len(source))
 
 
-def encode_interval(job: Job, source: Spool, shots: Sequence[range], plan: Plan, budget: float | None) -> list[Packet]:
+def encode_interval(
+    job: Job, source: Spool, shots: Sequence[range], plan: Plan, budget: float | None, report: Callable[[float], None]
+) -> list[Packet]:
+    """`report` hears roughly what share of the work is done."""
+    report(0.15)
     groups = [_Group(frames, shot) for shot in shots for frames in groups_of(shot)]
     with ExitStack() as stack:
         format = job.base_format(plan.size)
@@ -63,9 +67,11 @@ def encode_interval(job: Job, source: Spool, shots: Sequence[range], plan: Plan,
                 spooled(job.map(lambda n: shrink(job, source[n], plan.size), range(len(source))), format)
             )
         _choose_tools(job, source, small, groups, plan)
+        report(0.35)
         given = stack.enter_context(
             spooled((f for group in groups for f in _prepare(job, source, small, group, plan)), format)
         )
+        report(0.55)
         kept = [n for group in groups for n in group.kept]
         keys = {kept.index(shot.start) for shot in shots}
         crf = plan.crf - _QP_PER_HALVING * job.codec.crf_per_qp * math.log2(len(source) / len(kept))
@@ -78,6 +84,7 @@ def encode_interval(job: Job, source: Spool, shots: Sequence[range], plan: Plan,
             packets = code(crf)
         else:
             packets = code_to_size(job.codec, code, crf, budget - sum(_message_bytes(job, source, g) for g in groups))
+        report(0.7)
         return _with_messages(job, source, given, groups, packets, plan)
 
 
@@ -147,8 +154,7 @@ def _with_messages(
             strengths = job.map(
                 lambda pair: strength_of(*(widen(f.planes)[0] for f in pair)), zip(inputs, pictures, strict=True)
             )
-            network = job.preset.network
-            recipe = Recipe(network, job.motion_block(job.size), bool(network), tuple(strengths), stills=group.stills)
+            recipe = Recipe(job.network, job.motion_block(job.size), True, tuple(strengths), stills=group.stills)
             coded = [n in group.kept for n in group.frames]
             size = sum(len(packets[n].data) for n in own)
             sources = source[group.frames.start : group.frames.stop]

@@ -20,6 +20,8 @@ from sr_codec.settings import EncodeSettings
 T = TypeVar("T")
 R = TypeVar("R")
 
+_STANDARD_DEFINITION = 500_000  # pixels
+
 SLOPE = 1.2
 """Squared error falls as this power of the rate, near enough on any footage: 5 dB for each factor of e. So a choice
 pays if it lowers ln(bytes) + ln(error) / SLOPE."""
@@ -40,6 +42,10 @@ class Job:
     @property
     def size(self) -> Size:
         return self.format.width, self.format.height
+
+    @property
+    def network(self) -> int:
+        return self.preset.networks[self.format.width * self.format.height > _STANDARD_DEFINITION]
 
     def motion_block(self, size: Size) -> int:
         return 8 if size[0] * size[1] <= self.preset.fine_motion_pixels else 16

@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 class Preset:
     """The defaults are the medium preset. The switches serve to measure what each tool contributes."""
 
-    network: int = 2
+    networks: tuple[int, int] = (2, 2)
+    """For pictures up to standard definition, and for larger ones."""
     fine_motion_pixels: int = 500_000
     """Up to this picture size the decoder's motion has 8x8 blocks, else 16x16."""
-    prefilter: tuple[int, ...] = (-3, -2, -1, 1, 2, 3)
+    prefilter: tuple[int, ...] = (-4, -2, -1, 1, 2, 4)
     trial_frames: int = 17
     fit_frames: int = 6
     """Frames of each group that the filters are fitted on."""
@@ -28,7 +29,7 @@ _MEDIUM = Preset()
 PRESETS = {
     "fast": replace(
         _MEDIUM,
-        network=1,
+        networks=(1, 3),
         fine_motion_pixels=150_000,
         prefilter=(-2, -1, 1, 2),
         trial_frames=13,
@@ -39,8 +40,8 @@ PRESETS = {
     "slow": replace(
         _MEDIUM,
         fine_motion_pixels=1 << 40,
-        prefilter=(-4, -3, -2, -1, 1, 2, 3, 4),
-        trial_frames=33,
+        prefilter=(-6, -4, -2, -1, 1, 2, 4, 6),
+        trial_frames=25,
         fit_frames=12,
         speed_worth=0,
     ),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 from itertools import chain, islice, repeat
 
 import numpy as np
@@ -15,7 +15,7 @@ from sr_codec.reconstruction.adaptive.artificial_motion import StillBlocks, is_h
 from sr_codec.reconstruction.adaptive.frames import FrameMaker
 from sr_codec.reconstruction.adaptive.network import NETWORKS
 from sr_codec.reconstruction.adaptive.schedule import results
-from sr_codec.reconstruction.adaptive.working import Size, narrow, size_of
+from sr_codec.reconstruction.adaptive.working import narrow, size_of
 from sr_codec.side_info import BlockClass, Group
 from sr_codec.side_info import adaptive as section
 from sr_codec.side_info.adaptive import Map, Recipe
@@ -56,14 +56,6 @@ def class_map(group: Group) -> Map:
         corners = (recipe.stills > 0).mean(0)[::2, ::2]
         classes[np.nonzero(corners >= 0.5)] = BlockClass.T
     return classes
-
-
-def upscale_video(frames: Iterable[Planes], size: Size, bit_depth: int, strength: int) -> Iterator[Planes]:
-    """Enlarge any decoded video with the large network. `strength` is 2 + 2 log2 of its squared coding error."""
-    maker = FrameMaker(Recipe(network=2, motion_block=8), VideoFormat(*size))
-    with ThreadPoolExecutor() as pool:
-        for planes in results(maker.coded(frames, repeat(strength), pool), size):
-            yield narrow(planes, size, bit_depth)
 
 
 def _read(group: Group) -> Recipe:

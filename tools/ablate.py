@@ -1,0 +1,65 @@
+"""What each of adaptive mode's tools contributes: the BD-rate on luma PSNR of turning it off, on your clips."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sr_codec import base, bd_rate
+from sr_codec.decoding import decode_packets
+from sr_codec.frame import Frame, VideoFormat
+from sr_codec.media import open_source
+from sr_codec.preprocess import adaptive
+from sr_codec.preprocess.adaptive.presets import PRESETS
+from sr_codec.settings import EncodeSettings
+
+WITHOUT: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # changes to the settings, and to the preset
+    "scaling": ({"scale": 1}, {}),
+    "dropping": ({"keep_frames": True}, {}),
+    "prefilter": ({}, {"prefilter": ()}),
+    "propagation": ({}, {"propagation": False}),
+    "network": ({}, {"networks": (0, 0)}),
+    "filters": ({}, {"filters": False}),
+    "classes": ({}, {"classes": False}),
+}
+
+
+def point(
+    frames: list[Frame], format: VideoFormat, settings: EncodeSettings, changes: dict[str, Any]
+) -> tuple[int, float]:
+    """Bytes, and the mean of the frames' luma PSNR."""
+    packets = list(adaptive.encode(frames, format, settings, replace(PRESETS[settings.preset], **changes)))
+    decoded = decode_packets(base.codec_named(settings.codec), packets)
+    errors = [np.square(a.y.astype(np.int32) - b.y).mean() for a, b in zip(frames, decoded, strict=True)]
+    return sum(len(p.data) for p in packets), float(
+        np.mean(10 * np.log10((2**format.bit_depth - 1) ** 2 / np.array(errors)))
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("clips", nargs="+", type=Path)
+    parser.add_argument("--frames", type=int, default=33)
+    parser.add_argument("--crf", nargs="+", type=float, default=[30, 36, 42])
+    args = parser.parse_args()
+    print(f"{'without':16}" + "".join(f"{name:>12}" for name in WITHOUT))
+    for path in args.clips:
+        with open_source(path) as source:
+            frames, format = list(islice(source.frames(), args.frames)), source.format
+        whole, *others = (
+            [point(frames, format, EncodeSettings(crf=crf, **settings), preset) for crf in args.crf]
+            for settings, preset in [({}, {}), *WITHOUT.values()]
+        )
+        print(
+            f"{path.stem:16}" + "".join(f"{bd_rate(whole, curve).value or np.nan:+12.1f}" for curve in others),
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
