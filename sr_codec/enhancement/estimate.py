@@ -50,7 +50,7 @@ def estimate(
             terms.append(Term(warp, _weighted(priors.block_edges, strength * method.block_edges), modelled))
         cost = Cost(camera, terms, _priors(method, strength, camera.scale / 2, scene, first))
         scene = minimise(cost, scene, method.steps, conjugate=method.conjugate)
-    return start + np.float32(method.share) * (camera.picture(scene) - start)
+    return np.asarray(start + np.float32(method.share) * (camera.picture(scene) - start))
 
 
 class _Neighbour:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from sr_codec.frame import Plane
 
-Image = NDArray[np.float32]
+Image = NDArray[Any]  # of float32, which NumPy's stubs lose track of in arithmetic with Python numbers
 """C-contiguous samples on the scale of 8-bit video, whatever the source's bit depth."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -25,7 +25,7 @@ def to_image(plane: Plane, bit_depth: int) -> Image:
 
 def to_plane(image: Image, bit_depth: int) -> Plane:
     levels = np.rint(image * (1 << bit_depth - 8)).clip(0, (1 << bit_depth) - 1)
-    return levels.astype(np.uint8 if bit_depth == 8 else np.uint16)
+    return np.asarray(levels.astype(np.uint8 if bit_depth == 8 else np.uint16))
 
 
 def kernel(function: _Function) -> _Function:

@@ -24,7 +24,7 @@ def merged(number: int, window: Sequence[Decoded | None], size: Size) -> Planes:
 
     def enlarged(distance: int) -> Enlarged | None:
         decoded = window[middle + distance] if abs(distance) <= middle else None
-        return decoded and enlarge(decoded.frame.planes, size, _strength(decoded))
+        return enlarge(decoded.frame.planes, size, _strength(decoded)) if decoded else None
 
     own = enlarged(0)
     assert own

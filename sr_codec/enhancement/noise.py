@@ -30,7 +30,7 @@ class BlockTransform:
     def _multiply(self, left: Image, image: Image, right: Image) -> Image:
         height, width = image.shape
         across = image.reshape(height, -1, self.size) @ right
-        return (left @ across.reshape(-1, self.size, width)).reshape(height, width)
+        return np.asarray((left @ across.reshape(-1, self.size, width)).reshape(height, width))
 
 
 DCT_8X8 = BlockTransform(np.cos(np.outer(np.arange(8), np.arange(8) + 0.5) * np.pi / 8))

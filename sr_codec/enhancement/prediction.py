@@ -34,7 +34,7 @@ def with_prediction(window: Sequence[Decoded | None]) -> Decoded:
             total += used * _best_match(luma, references, np.nan_to_num(vectors))
             count += used
     prediction = np.where(count > 0, total / np.maximum(count, 1), luma)
-    intra = per_pixel(np.isnan(own.vectors).all(axis=(0, 1)).astype(np.float32))
+    intra = per_pixel(np.asarray(np.isnan(own.vectors).all(axis=(0, 1)), np.float32))
     return replace(own, observation=replace(own.observation, prediction=prediction, intra=intra))
 
 

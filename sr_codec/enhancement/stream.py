@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from typing import Any, cast
 
 import av
 import numpy as np
@@ -90,7 +91,7 @@ class StreamReader:
             return per_pixel(np.full(blocks, self._estimated_step(coded), np.float32))
         if self._codec == "h264":
             return per_pixel(0.625 * 2 ** (self._scales / 6 + 8 - self._bit_depth))
-        intra = np.full(blocks, coded.picture.pict_type == PictureType.I)
+        intra: Any = np.full(blocks, coded.picture.pict_type == PictureType.I)
         if vectors is not None:
             intra = np.isnan(vectors).all(axis=(0, 1))
         matrices = np.where(intra[:, None, :, None], self._matrices.intra[:, None], self._matrices.inter[:, None])
@@ -126,10 +127,10 @@ def _mpeg4_dc_steps(quantiser: Image) -> Image:
 
 def _quantiser_scales(picture: av.VideoFrame, blocks: tuple[int, int]) -> Image | None:
     """H.264's QP, or MPEG-2's quantiser scale, in which FFmpeg also reports the H.263 family."""
-    parameters = SideDataContainer(picture).get(Type.VIDEO_ENC_PARAMS)
+    parameters = cast(Any, SideDataContainer)(picture).get(Type.VIDEO_ENC_PARAMS)
     if not isinstance(parameters, VideoEncParams) or not parameters.nb_blocks:
         return None
-    records = np.frombuffer(bytes(parameters), np.int32, offset=parameters.blocks_offset)
+    records = np.frombuffer(bytes(cast(Any, parameters)), np.int32, offset=parameters.blocks_offset)
     x, y, width, _, delta = records.reshape(parameters.nb_blocks, -1).T[:5]
     if (width != 16).any():
         return None
@@ -140,7 +141,7 @@ def _quantiser_scales(picture: av.VideoFrame, blocks: tuple[int, int]) -> Image 
 
 
 def _vectors(picture: av.VideoFrame, blocks: tuple[int, int]) -> Image | None:
-    exported = SideDataContainer(picture).get(Type.MOTION_VECTORS)
+    exported = cast(Any, SideDataContainer)(picture).get(Type.MOTION_VECTORS)
     if not isinstance(exported, MotionVectors):
         return None
     records = exported.to_ndarray()

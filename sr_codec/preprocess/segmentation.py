@@ -71,6 +71,6 @@ def _mean_deviation(rows: _Samples) -> Activity:
 
     def block_means(values: _Samples) -> Activity:
         sums: Activity = np.add.reduceat(values.sum(axis=0), lefts, dtype=np.float64)
-        return sums / (widths * height)
+        return np.asarray(sums / (widths * height))
 
     return block_means(np.abs(rows - np.repeat(block_means(rows).astype(np.float32), widths)))

@@ -42,7 +42,8 @@ def moments(
         known *= shown[top::step]
     rows = terms.reshape(len(terms), -1, side // step, width // side, side).transpose(1, 3, 0, 2, 4)
     by_row = (row.astype(np.float32, order="C").reshape(len(row), len(terms), -1) for row in rows)
-    return np.concatenate([row @ row.swapaxes(1, 2) for row in by_row]) / np.float32(centre.size * LEVEL**2)
+    products = np.concatenate([row @ row.swapaxes(1, 2) for row in by_row])
+    return np.asarray(products / (centre.size * LEVEL**2), np.float32)
 
 
 def errors(blocks: Moments, taps: Sequence[int] | None) -> NDArray[np.float64]:

@@ -139,7 +139,7 @@ class Trials:
         errors = np.array(list(job.map(lambda pair: self._error(*pair), measured)))
         coding = _typical(np.maximum(errors - [loss.result() for loss in losses], errors / 50))
         key = float(np.mean([len(packet.data) for packet in packets if packet.key]))
-        other = float(np.mean([len(packet.data) for packet in packets if not packet.key] or [key]))
+        other = float(np.mean([float(len(packet.data)) for packet in packets if not packet.key] or [key]))
         frame_bytes = other + (key - other) / self._key_interval
         return Plan(scale, size, crf, propagation, self._floor(size, coding), coding, frame_bytes)
 
