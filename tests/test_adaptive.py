@@ -133,10 +133,10 @@ def test_key_frames_fall_on_cuts_and_intervals():
 
 
 def test_noise_and_flashes_are_not_cuts():
-    assert find_cuts(clips.noise().frames) == []
     frames = clips.pan().frames
     frames[5] = replace(frames[5], y=np.full_like(frames[5].y, 255))
-    assert find_cuts(frames) == []
+    with started(clips.pan().format, EncodeSettings(), PRESETS["fast"]) as job:
+        assert find_cuts(job, frames) == find_cuts(job, clips.noise().frames) == []
 
 
 @pytest.mark.parametrize("length", [1, 64, 65, 127, 250, 1000])

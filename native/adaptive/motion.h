@@ -22,13 +22,13 @@ typedef struct { int x, y; } point;
 INLINE view fetch(sr_plane plane, int x, int y, int side, int16_t *spare) {
     if (x >= 0 && y >= 0 && x + side <= plane.width && y + side <= plane.height)
         return (view){plane.data + (ptrdiff_t)y * plane.width + x, plane.width};
-    bool inside = x >= 0 && x + side <= plane.width;
+    int first = clamp(-x, 0, side), end = clamp(plane.width - x, first, side);
     for (int j = 0; j < side; j++) {
         const int16_t *row = row_of(plane, y + j);
-        if (inside)
-            memcpy(spare + j * side, row + x, (size_t)side * sizeof *row);
-        else
-            for (int i = 0; i < side; i++) spare[j * side + i] = row[clamp(x + i, 0, plane.width - 1)];
+        int16_t *copy = spare + j * side;
+        for (int i = 0; i < first; i++) copy[i] = row[0];
+        if (first < end) memcpy(copy + first, row + x + first, (size_t)(end - first) * sizeof *row);
+        for (int i = end; i < side; i++) copy[i] = row[plane.width - 1];
     }
     return (view){spare, side};
 }
@@ -43,12 +43,14 @@ static void predict(vec out[WINDOW], sr_plane plane, int x, int y, int rows) {
     }
     vec across[WINDOW + 5], taps[6];
     for (int k = 0; k < 6; k++) taps[k] = v_set(-128 * SUBPEL[x & 31][k]);
+#pragma GCC unroll 3
     for (int j = 0; j < rows + 5; j++) {
         vec sum = v_set(0);
         for (int k = 0; k < 6; k++) sum = v_add(sum, v_mul(v_load(in.data + j * in.stride + k), taps[k]));
         across[j] = sum;
     }
     for (int k = 0; k < 6; k++) taps[k] = v_set(-128 * SUBPEL[y & 31][k]);
+#pragma GCC unroll 4
     for (int j = 0; j < rows; j++) {
         vec sum = v_set(0);
         for (int k = 0; k < 6; k++) sum = v_add(sum, v_mul(across[j + k], taps[k]));
@@ -206,6 +208,7 @@ INLINE void add_window(int16_t *sums, ptrdiff_t stride, sr_plane in, point at, c
         for (int x = 0; x < side; x += WINDOW) {
             vec tile[WINDOW];
             predict(tile, in, at.x + 32 * x, at.y + 32 * y, rows);
+#pragma GCC unroll 8
             for (int j = 0; j < rows; j++) {
                 int16_t *sum = sums + (y + j) * stride + x;
                 v_store(sum, v_add(v_load(sum), v_mul(tile[j], v_load(weights + (y + j) * 32 + x))));

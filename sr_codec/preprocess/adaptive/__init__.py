@@ -19,7 +19,6 @@ from sr_codec.preprocess.adaptive.trials import Trials
 from sr_codec.settings import EncodeSettings
 
 _SAMPLE_RUNS = 9
-_TRIAL_RUNS = 2
 
 
 def encode(
@@ -72,13 +71,13 @@ def settle(samples: Iterable[Iterable[Frame]], format: VideoFormat, settings: En
         if settings.scale != "auto" or not runs:
             return settings
         frame_bytes = settings.bitrate and float(settings.bitrate / 8 / format.frame_rate)
-        sample = sample_of(runs, job.preset.trial_frames, _TRIAL_RUNS)
+        sample = sample_of(runs, job.preset.trial_frames, job.preset.trial_runs)
         return replace(settings, scale=Trials(job, sample, settings.keyint).best(frame_bytes).scale)
 
 
 def _stretches(job: Job, interval: Spool) -> list[tuple[Spool, list[range]]]:
     """What is coded at one scale, with its shots."""
-    shots = shots_of(find_cuts(interval), len(interval))
+    shots = shots_of(find_cuts(job, interval), len(interval))
     if job.settings.scale == "per-shot":
         return [(interval[shot.start : shot.stop], [range(len(shot))]) for shot in shots]
     return [(interval, shots)]

@@ -49,7 +49,11 @@ class _Group:
 def plan_interval(job: Job, source: Spool, shots: Sequence[range], budget: float | None) -> Plan:
     """`shots` cover `source`, and each starts with a key frame. `budget` is in bytes; without one the CRF rules."""
     length = job.preset.trial_frames
-    sample = sample_of([source[shot.start : shot.stop] for shot in shots], length, 1 if len(source) < 6 * length else 2)
+    sample = sample_of(
+        [source[shot.start : shot.stop] for shot in shots],
+        length,
+        1 if len(source) < 6 * length else job.preset.trial_runs,
+    )
     return Trials(job, sample, len(source) / len(shots)).best(budget and budget / len(source))
 
 

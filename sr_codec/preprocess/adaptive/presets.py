@@ -15,6 +15,8 @@ class Preset:
     """Up to this picture size the decoder's motion has 8x8 blocks, else 16x16."""
     prefilter: tuple[int, ...] = (-4, -2, -1, 1, 2, 4)
     trial_frames: int = 17
+    trial_runs: int = 2
+    """For long stretches; short ones get one run."""
     fit_frames: int = 6
     """Frames of each group that the filters are fitted on."""
     speed_worth: float = 0.005
@@ -33,6 +35,7 @@ PRESETS = {
         fine_motion_pixels=150_000,
         prefilter=(-2, -1, 1, 2),
         trial_frames=13,
+        trial_runs=1,
         fit_frames=4,
         speed_worth=0.02,
     ),

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from sr_codec.frame import Frame, Plane
+from sr_codec.preprocess.adaptive.job import Job
 from sr_codec.reconstruction.adaptive.motion import Pyramid, pyramid, search
 from sr_codec.reconstruction.adaptive.schedule import windows
 from sr_codec.reconstruction.adaptive.working import LEVEL, widen
@@ -18,13 +19,18 @@ _UNPREDICTABLE = 0.75
 _JUMP = 1.8
 
 
-def find_cuts(frames: Iterable[Frame]) -> list[int]:
+def find_cuts(job: Job, frames: Iterable[Frame]) -> list[int]:
     """The frames that start a new shot: unlike the frame before, suddenly so, and not for one frame only (a flash)."""
+
+    def with_novelty(window: list[Pyramid | None]) -> tuple[list[Pyramid | None], float]:
+        _, before, own, _ = window
+        return window, _novelty(own, before) if own and before else 0
+
     cuts, recent = [], [0.0, 0.0]
-    for index, (earlier, before, own, after) in enumerate(windows(map(_thumbnail, frames), (-2, -1, 0, 1))):
+    measured = job.map(with_novelty, windows(map(_thumbnail, frames), (-2, -1, 0, 1)))
+    for index, ((earlier, before, own, after), novelty) in enumerate(measured):
         if not before or not own:
             continue
-        novelty = _novelty(own, before)
         if novelty > max(_UNPREDICTABLE, _JUMP * min(recent)) and (
             index > 1 or not after or novelty > _JUMP * _novelty(after, own)
         ):

@@ -14,7 +14,7 @@ from sr_codec.frame import Planes, VideoFormat
 from sr_codec.reconstruction.adaptive.artificial_motion import StillBlocks, is_half
 from sr_codec.reconstruction.adaptive.frames import FrameMaker
 from sr_codec.reconstruction.adaptive.network import NETWORKS
-from sr_codec.reconstruction.adaptive.schedule import results
+from sr_codec.reconstruction.adaptive.schedule import finished, results
 from sr_codec.reconstruction.adaptive.working import narrow, size_of
 from sr_codec.side_info import BlockClass, Group
 from sr_codec.side_info import adaptive as section
@@ -31,21 +31,25 @@ def reconstruct(group: Group, frames: Iterable[BaseFrame], pool: Executor) -> It
         stills = StillBlocks(_half_size(pictures, format), recipe.stills, count, format.bit_depth)
         pictures = stills.pictures
 
-    def finish(future: Future[Planes], index: int) -> Planes:
-        planes = future.result()
+    def finish(planes: Planes, index: int) -> Planes:
         return narrow(stills.paste(planes, index) if stills else planes, maker.size, format.bit_depth)
 
-    def submit() -> Iterator[Future[Planes]]:
-        places = [place for place, coded in enumerate(group.coded) if coded]
-        previous = None
-        for index, future in enumerate(maker.coded(pictures, chain(recipe.strengths, repeat(0)), pool)):
-            if previous:
-                for made in maker.between(previous, future, places[index] - places[index - 1] - 1, pool):
-                    yield pool.submit(finish, made, index - 1)
-            yield pool.submit(finish, future, index)
-            previous = future
+    def fill(before: Planes, after: Planes, gap: int, index: int) -> list[Planes]:
+        return [*(finish(made, index - 1) for made in maker.between(before, after, gap)), finish(after, index)]
 
-    return results(submit(), maker.size)
+    def outputs() -> Iterator[Future[list[Planes]]]:
+        """A second stage, fed with finished frames, so that no worker sits waiting for another."""
+        places = [place for place, coded in enumerate(group.coded) if coded]
+        coded = results(maker.coded(pictures, chain(recipe.strengths, repeat(0)), pool), maker.size)
+        previous = None
+        for index, planes in enumerate(coded):
+            if previous and (gap := places[index] - places[index - 1] - 1):
+                yield pool.submit(fill, previous, planes, gap, index)
+            else:
+                yield finished([finish(planes, index)])
+            previous = planes
+
+    return chain.from_iterable(results(outputs(), maker.size))
 
 
 def class_map(group: Group) -> Map:

@@ -52,14 +52,12 @@ class FrameMaker:
         y, u, v = interpolate(before, after, self.recipe.motion_block)
         return apply_filter(self.recipe, Filter.DROPPED_Y, self.classes, y), u, v
 
-    def between(
-        self, before: Future[Planes], after: Future[Planes], count: int, pool: Executor
-    ) -> list[Future[Planes]]:
+    def between(self, before: Planes, after: Planes, count: int) -> list[Planes]:
         """The 0, 1 or 3 dropped frames between two others: the middle one first, and from it the rest."""
         if not count:
             return []
-        middle = pool.submit(lambda: self.dropped(before.result(), after.result()))
-        return [*self.between(before, middle, count // 2, pool), middle, *self.between(middle, after, count // 2, pool)]
+        middle = self.dropped(before, after)
+        return [*self.between(before, middle, count // 2), middle, *self.between(middle, after, count // 2)]
 
     def coded(self, pictures: Iterable[Planes], strengths: Iterable[int], pool: Executor) -> Iterator[Future[Planes]]:
         """A task waits only for tasks submitted before it, so the pool cannot deadlock."""

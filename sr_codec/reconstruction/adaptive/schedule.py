@@ -26,6 +26,12 @@ def results(futures: Iterable[Future[T]], size: tuple[int, int]) -> Iterator[T]:
         yield pending.popleft().result()
 
 
+def finished(value: T) -> Future[T]:
+    future: Future[T] = Future()
+    future.set_result(value)
+    return future
+
+
 def windows(items: Iterable[T], distances: Sequence[int]) -> Iterator[list[T | None]]:
     """For each item, those at the given distances from it; None beyond the ends."""
     reach = max(map(abs, distances))
