@@ -47,7 +47,7 @@ def audio_only(path):
         container.mux(tone(container.add_stream("aac", 48_000, layout="mono"), 0.2))
 
 
-@pytest.mark.parametrize("command", ["encode", "decode", "info"])
+@pytest.mark.parametrize("command", ["encode", "decode", "info", "compare"])
 @pytest.mark.parametrize(
     ("name", "make", "cause"),
     [
@@ -62,7 +62,8 @@ def audio_only(path):
 )
 def test_unusable_input(tmp_path, refused, command, name, make, cause):
     make(tmp_path / name)
-    status, line = refused(command, tmp_path / name, *([] if command == "info" else ["-o", tmp_path / "out.mkv"]))
+    rest = {"info": [], "compare": [tmp_path / name]}.get(command, ["-o", tmp_path / "out.mkv"])
+    status, line = refused(command, tmp_path / name, *rest)
     assert (status, name in line, cause in line) == (1, True, True)
 
 

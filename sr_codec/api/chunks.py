@@ -24,6 +24,7 @@ from sr_codec.executor import run_jobs, usable_cores
 from sr_codec.frame import Frame, Packet
 from sr_codec.media import InputOptions, PathLike, Source, Span, atomic_output, open_source
 from sr_codec.media.atomic import reporting_write_errors
+from sr_codec.media.opening import numbered_images
 from sr_codec.settings import EncodeSettings
 
 _MAX_UNSOUGHT_CHUNKS = 16  # where the input cannot be sought, each chunk decodes all that comes before it
@@ -92,8 +93,9 @@ def _plan(video: Source, folder: Path, settings: EncodeSettings, chunking: Chunk
         stride = math.ceil((len(cuts) + 1) / _MAX_UNSOUGHT_CHUNKS)
         cuts = cuts[stride - 1 :: stride]
     source = Path(video.path).absolute()
-    state = (source if video.location.path else source.parent).stat()
-    recipe = source, state.st_size, state.st_mtime_ns, video.options, replace(settings, threads=None), cuts
+    files = [(path, path.stat()) for path in numbered_images(source).values() or [source]]
+    contents = [(path, state.st_size, state.st_mtime_ns) for path, state in files]
+    recipe = contents, video.options, replace(settings, threads=None), cuts
     key = hashlib.sha256(repr((recipe, sr_codec.__version__, av.__version__)).encode()).hexdigest()[:16]
     if settings.threads is None and chunking.scheduler is None:
         settings = replace(settings, threads=math.ceil(usable_cores() / (chunking.jobs or 1)))

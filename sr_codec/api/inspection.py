@@ -47,6 +47,7 @@ class StreamInfo:
 class _Census:
     def __init__(self) -> None:
         self.frames = self.base_frames = self.key_frames = self.side_info_bytes = self.damaged_messages = 0
+        self.promised_frames = 0
         self.duration = Fraction(0)
         self.blocks = np.zeros(len(BlockClass))
 
@@ -64,6 +65,7 @@ class _Census:
         if message.group:
             durations = message.group.durations[0 if self.frames else message.group.lead :]  # a cut loses the lead
             self.frames += len(durations)
+            self.promised_frames += len(durations) - message.group.coded.count(False)
             self.duration += sum(durations)
             if classes is not None:
                 self.blocks += len(durations) * np.bincount(classes.ravel(), minlength=len(BlockClass))
@@ -80,6 +82,8 @@ def info(source: PathLike, *, options: InputOptions | None = None) -> StreamInfo
             census.add(stream, packet)
         if size is None:
             raise StreamError("no key frame of the base stream decodes")
+        if census.base_frames < census.promised_frames:
+            stream.report_fault("lacks frames; its side information ends", census.duration)
     return StreamInfo(
         mode=first.mode,
         codec=stream.codec.name,

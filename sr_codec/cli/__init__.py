@@ -72,6 +72,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush complains
         return 0
+    except OSError as error:
+        _say(f"error: {error.filename or 'the output cannot be written'}: {error.strerror or error}")
+        return 1
     except KeyboardInterrupt:
         return _SIGNAL_EXIT + signal.SIGINT
     except _Terminated as termination:

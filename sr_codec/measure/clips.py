@@ -12,7 +12,7 @@ from itertools import islice
 from pathlib import Path
 
 from sr_codec import media
-from sr_codec.errors import InputError
+from sr_codec.errors import InputError, SettingsError
 from sr_codec.frame import Frame, VideoFormat
 from sr_codec.measure.settings import SweepSettings, check_range
 from sr_codec.media.atomic import is_device
@@ -84,7 +84,7 @@ def _videos_in(folder: Path, options: media.InputOptions | None) -> list[Path]:
         try:
             media.open_source(path, options, threads=1).close()
             videos.append(path)
-        except InputError as error:
+        except (InputError, SettingsError) as error:
             _log.warning("%s; left out", error)
     if not videos:
         raise InputError(f"{folder}: holds no video")

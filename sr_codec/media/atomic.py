@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from sr_codec.errors import OutputError
+from sr_codec.media.opening import numbered_images
 from sr_codec.media.options import PathLike
 
 
@@ -74,6 +75,8 @@ def write_error(path: PathLike, error: Exception) -> OutputError:
 
 def _is_same_file(target: Path, source: PathLike) -> bool:
     try:
-        return os.path.samestat(target.stat(), os.fstat(0) if source == "-" else Path(source).stat())
+        if source == "-":
+            return os.path.samestat(target.stat(), os.fstat(0))
+        return any(map(target.samefile, numbered_images(Path(source)).values() or [Path(source)]))
     except OSError:
         return False

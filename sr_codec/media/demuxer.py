@@ -54,6 +54,11 @@ class Demuxer:
         self.read_failed = False
         self._last_packet_end = 0
 
+    def claim_parked(self) -> deque[Any]:
+        """From now on no parked packet is discarded: the caller must take them."""
+        self.parked = deque(self.parked)
+        return self.parked
+
     def close(self) -> None:
         self.container.close()
         if self.location.pipe:

@@ -92,6 +92,7 @@ class Location:
     path: Path | None = None
     pipe: Pipe | None = None
     first_image: int | None = None
+    missing_image: int | None = None
     head: bytes = b""
 
     @property
@@ -141,16 +142,23 @@ def _locate_pipe(name: str, file: io.FileIO) -> Location:
     return Location(name, pipe=pipe, head=pipe.head)
 
 
-def _locate_images(name: str, path: Path) -> Location:
+def numbered_images(path: Path) -> dict[int, Path]:
+    """The files that a pattern such as f%03d.png stands for, in order. A file that exists is no pattern."""
     pattern = _NUMBERED.fullmatch(path.name)
-    if pattern and path.parent.is_dir():
-        member = re.compile(rf"{re.escape(pattern[1])}(\d+){re.escape(pattern[2])}")
-        matches = (member.fullmatch(entry.name) for entry in path.parent.iterdir())
-        first = min((int(match[1]) for match in matches if match), default=None)
-        if first is not None:
-            folder = str(path.parent.absolute()).replace("%", "%%")
-            return Location(name, url=f"file:{folder}/{path.name}", first_image=first)
-    raise InputError(f"{name}: no such file")
+    if not pattern or path.exists() or not path.parent.is_dir():
+        return {}
+    member = re.compile(rf"{re.escape(pattern[1])}(\d+){re.escape(pattern[2])}")
+    return dict(
+        sorted((int(match[1]), entry) for entry in path.parent.iterdir() if (match := member.fullmatch(entry.name)))
+    )
+
+
+def _locate_images(name: str, path: Path) -> Location:
+    if not (images := numbered_images(path)):
+        raise InputError(f"{name}: no such file")
+    first, folder = min(images), str(path.parent.absolute()).replace("%", "%%")
+    missing = next((number for number, found in enumerate(images, first) if number != found), None)
+    return Location(name, url=f"file:{folder}/{path.name}", first_image=first, missing_image=missing)
 
 
 def open_container(location: Location, options: InputOptions) -> InputContainer:

@@ -62,6 +62,8 @@ def write_packets(
             with temporary.open("wb") as file:
                 file.writelines(packet.data for packet in packets)
             return
+        if source:  # the encoder reads far ahead before its first packet
+            source.demuxer.claim_parked()
         rest = iter(packets)
         first = next(rest)
         size = base_size(codec, first)

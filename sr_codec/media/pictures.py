@@ -58,7 +58,10 @@ class Converter:
             self._notify(f"the picture size changes; scaled to the first size, {format.width}x{format.height}")
         if converted:
             self._notify(f"{picture.format.name} converted to {format.bit_depth}-bit 4:2:0")
-        if resized or converted:
+        relevelled = not converted and _is_full_range(picture) != format.colour.full_range
+        if relevelled:
+            self._notify("the range of levels changes; converted to the first range")
+        if resized or converted or relevelled:
             picture = self._reformat(picture)
         y, u, v = (_samples(plane, format.bit_depth) for plane in picture.planes)
         if self._mirrored:

@@ -28,11 +28,15 @@ class Input:
         self.options = options or InputOptions()
         self.location = locate(path)
         self.name = self.location.name
+        self._said: set[str] = set()
+        if (missing := self.location.missing_image) is not None:
+            if self.options.strict:
+                raise InputError(f"{self.name}: image {missing} is missing")
+            self.notify(f"image {missing} is missing; those after it are left out")
         self.demuxer = Demuxer(self.location, self.options)
         self.codec_name = self.demuxer.codec_name
         self.origin = self.demuxer.origin
         self._opened = [self.demuxer]
-        self._said: set[str] = set()
 
     def __enter__(self) -> Self:
         return self

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import mimetypes
 import re
-from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -53,7 +52,7 @@ class TrackCopier:
         self._demuxer = demuxer = source.demuxer
         if source.seekable and len(demuxer.container.streams) > 1:
             self._demuxer = demuxer = source.reopen()
-        self._queue = demuxer.parked = deque(demuxer.parked)
+        self._queue = demuxer.claim_parked()
         video.metadata.update(content_tags(demuxer.video.metadata))
         video.disposition = Disposition.default
         self._left_out = copy_metadata(source, demuxer, container, kind)
