@@ -12,10 +12,12 @@ from sr_codec import base, side_info
 from sr_codec.errors import SettingsError
 from sr_codec.preprocess import adaptive
 from sr_codec.preprocess.adaptive.classes import segment
+from sr_codec.preprocess.adaptive.interval import plan_interval
 from sr_codec.preprocess.adaptive.job import started
 from sr_codec.preprocess.adaptive.presets import PRESETS
 from sr_codec.preprocess.adaptive.rate import Budget
 from sr_codec.preprocess.adaptive.shots import find_cuts, groups_of
+from sr_codec.preprocess.adaptive.spool import spooled
 from sr_codec.reconstruction.adaptive import reconstruct
 from sr_codec.settings import EncodeSettings
 from sr_codec.side_info import BlockClass
@@ -201,3 +203,16 @@ def test_a_short_last_interval_may_borrow_for_its_key_frame():
     budget = Budget(8000)
     budget.spend(int(budget.allow(10)))
     assert budget.allow(0.1) == pytest.approx(100 + 350)
+
+
+def test_the_prefilter_is_used_on_grain_and_not_on_drawings():
+    def chosen(pictures):
+        clip = clips.from_pictures(pictures)
+        settings = EncodeSettings(crf=24, scale=1)
+        with started(clip.format, settings, PRESETS["medium"]) as job, spooled(clip.frames, clip.format) as source:
+            return plan_interval(job, source, [range(len(source))], None).prefilter
+
+    rng, (y, u, v) = np.random.default_rng(0), clips.picture(96, 64)
+    assert chosen([(y + rng.normal(0, 0.012, y.shape), u, v) for _ in range(12)])
+    drawn = [(clips.texture(96, 64, shift=(2.3 * (n // 2), 0), detail=0.05) > 0.5) * 0.7 + 0.1 for n in range(12)]
+    assert not chosen([(luma, u, v) for luma in drawn])

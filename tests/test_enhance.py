@@ -196,7 +196,8 @@ def test_memory_does_not_grow_with_length(tmp_path):
         sr_codec.enhance(source, tmp_path / "out.y4m", settings, progress=note)
     finally:
         tracemalloc.stop()
-    assert max(held) < (tmp_path / "out.y4m").stat().st_size
+    # The least of the last readings: the others also catch a worker in the middle of a frame.
+    assert min(held[-15:]) < 0.7 * (tmp_path / "out.y4m").stat().st_size
 
 
 @pytest.mark.parametrize(

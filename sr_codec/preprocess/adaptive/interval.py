@@ -15,7 +15,7 @@ from sr_codec.frame import Frame, Packet, Planes
 from sr_codec.preprocess.adaptive.dropping import frames_to_drop
 from sr_codec.preprocess.adaptive.fitting import fit_recipe
 from sr_codec.preprocess.adaptive.job import Job
-from sr_codec.preprocess.adaptive.prefilter import prefilter
+from sr_codec.preprocess.adaptive.prefilter import prefiltered
 from sr_codec.preprocess.adaptive.rate import code_to_size
 from sr_codec.preprocess.adaptive.sampling import sample_of
 from sr_codec.preprocess.adaptive.shots import groups_of
@@ -24,15 +24,12 @@ from sr_codec.preprocess.adaptive.stills import Phases, plan_stills
 from sr_codec.preprocess.adaptive.strength import strength_of
 from sr_codec.preprocess.adaptive.trials import Plan, Trials, shrink
 from sr_codec.reconstruction.adaptive.artificial_motion import is_half
-from sr_codec.reconstruction.adaptive.motion import Pyramid, pyramid
-from sr_codec.reconstruction.adaptive.schedule import windows
-from sr_codec.reconstruction.adaptive.working import narrow, widen
+from sr_codec.reconstruction.adaptive.working import widen
 from sr_codec.side_info import adaptive as section
 from sr_codec.side_info.adaptive import STILL_SIDE, Map, Recipe
 
 log = logging.getLogger(__name__)
 
-_PREFILTER_STRENGTH = 1.5  # times the expected coding error
 _QP_PER_HALVING = 2  # with half the frames, each serves twice as long, which the base encoder cannot know
 _LEAST_RECOVERED = 0.02
 _RECIPE_BYTES = 30  # a guess at what fitting will add
@@ -54,7 +51,8 @@ def plan_interval(job: Job, source: Spool, shots: Sequence[range], budget: float
         length,
         1 if len(source) < 6 * length else job.preset.trial_runs,
     )
-    return Trials(job, sample, len(source) / len(shots)).best(budget and budget / len(source))
+    trials = Trials(job, sample, len(source) / len(shots))
+    return trials.with_prefilter(trials.best(budget and budget / len(source)))
 
 
 def encode_interval(
@@ -116,23 +114,10 @@ def _prepare(job: Job, source: Spool, small: Spool, group: _Group, plan: Plan) -
 
 
 def _prefiltered(job: Job, small: Spool, group: _Group, plan: Plan) -> Iterator[Planes]:
-    distances = () if job.codec.prefilters else job.preset.prefilter
-    sigma = _PREFILTER_STRENGTH * math.sqrt(plan.coding)
-    if not distances:
+    shot = group.shot
+    if not plan.prefilter:
         return map(small.picture, group.kept)
-
-    def loaded(n: int) -> tuple[Planes, Pyramid]:
-        planes = widen(small.picture(n))
-        return planes, pyramid(planes[0])
-
-    def filtered(window: list[tuple[Planes, Pyramid] | None]) -> Planes:
-        own, *others = (frame for frame in window if frame)
-        return narrow(prefilter(own, others, sigma, job.motion_block(job.size)), plan.size, job.format.bit_depth)
-
-    reach, shot = max(distances), group.shot
-    needed = range(max(group.frames.start - reach, shot.start), min(group.frames.stop + reach, shot.stop))
-    around = zip(needed, windows(map(loaded, needed), (0, *distances)), strict=True)
-    return job.map(filtered, (window for n, window in around if n in group.kept))
+    return prefiltered(job, small[shot.start : shot.stop], [n - shot.start for n in group.kept], plan.coding)
 
 
 def _message(job: Job, source: Spool, group: _Group, recipe: Recipe) -> side_info.Group:

@@ -2,16 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from sr_codec import _adaptive as kernels
 from sr_codec.frame import Planes
-from sr_codec.reconstruction.adaptive.motion import Pyramid, search
-from sr_codec.reconstruction.adaptive.working import LEVEL
+from sr_codec.preprocess.adaptive.job import Job
+from sr_codec.preprocess.adaptive.spool import Spool
+from sr_codec.reconstruction.adaptive.motion import Pyramid, pyramid, search
+from sr_codec.reconstruction.adaptive.schedule import windows
+from sr_codec.reconstruction.adaptive.working import LEVEL, narrow, widen
 
+_STRENGTH = 1.5  # times the expected coding error
 _CHROMA_SHARE = 0.5
+
+
+def prefiltered(job: Job, shot: Spool, wanted: Sequence[int], error: float) -> Iterator[Planes]:
+    """The `wanted` frames of a shot, which rise, for a base encoder that will make this squared `error`."""
+    distances, sigma = job.preset.prefilter, _STRENGTH * math.sqrt(error)
+    size = shot.format.width, shot.format.height
+
+    def loaded(n: int) -> tuple[Planes, Pyramid]:
+        planes = widen(shot.picture(n))
+        return planes, pyramid(planes[0])
+
+    def filtered(window: list[tuple[Planes, Pyramid] | None]) -> Planes:
+        own, *others = (frame for frame in window if frame)
+        return narrow(prefilter(own, others, sigma, job.motion_block(job.size)), size, job.format.bit_depth)
+
+    needed = range(max(wanted[0] + min(distances), 0), min(wanted[-1] + max(distances) + 1, len(shot)))
+    around = zip(needed, windows(map(loaded, needed), (0, *distances)), strict=True)
+    return job.map(filtered, (window for n, window in around if n in wanted))
 
 
 def prefilter(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import accumulate, islice
@@ -11,10 +11,11 @@ from itertools import accumulate, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from sr_codec.frame import Frame, Planes
+from sr_codec.frame import Frame, Packet, Planes
 from sr_codec.preprocess.adaptive.classes import still_share
 from sr_codec.preprocess.adaptive.downscale import downscale
 from sr_codec.preprocess.adaptive.job import SLOPE, Job
+from sr_codec.preprocess.adaptive.prefilter import prefiltered
 from sr_codec.preprocess.adaptive.sampling import Sample
 from sr_codec.preprocess.adaptive.sizes import allowed_scales, base_size
 from sr_codec.preprocess.adaptive.stills import recoverable_share
@@ -28,6 +29,7 @@ _LEAST_ERROR = 0.05
 _LATER_GAIN = 1.07  # the decoder's tools will lower the error by about this factor
 _SCALE_BONUS = 0.07  # and they gain more on a smaller base: ln(rate) for each doubling of the scale
 _MOST_COARSER = 2  # QP steps
+_TRIAL_NOISE = 0.01  # in ln(rate)
 _MEASURE_EVERY = 3
 _CLOSE_ENOUGH = 2  # QP steps
 
@@ -43,6 +45,7 @@ class Plan:
     floor: float
     coding: float
     frame_bytes: float
+    prefilter: bool = False
 
     @property
     def cost(self) -> float:
@@ -95,6 +98,29 @@ class Trials:
             index = half if left < 0.7 * floor(index) else index
         return plan(index)
 
+    def with_prefilter(self, plan: Plan) -> Plan:
+        """Text, drawings and pure noise can lose by the prefilter. They stay at full size, so there it is tried."""
+        job, run = self._job, self._runs[0]
+        if job.codec.prefilters or not job.preset.prefilter:
+            return plan
+        if plan.size != job.size:
+            return replace(plan, prefilter=True)
+
+        def cost(pictures: Iterable[Planes]) -> float:
+            frames = (Frame(*picture, *times) for picture, times in zip(pictures, run.times, strict=True))
+            packets = job.encode(frames, plan.size, plan.crf, (), plan.propagation, draft=True)
+            errors = job.map(lambda pair: self._error((run, pair[0]), pair[1]), enumerate(job.decode(packets)))
+            return math.log(self._frame_bytes(packets)) + math.log(_typical(np.array(list(errors)))) / SLOPE
+
+        everything = range(len(run))
+        gain = cost(map(run.picture, everything)) - cost(prefiltered(job, run, everything, plan.coding))
+        return replace(plan, prefilter=gain > _TRIAL_NOISE)
+
+    def _frame_bytes(self, packets: Sequence[Packet]) -> float:
+        key = float(np.mean([len(packet.data) for packet in packets if packet.key]))
+        other = float(np.mean([float(len(packet.data)) for packet in packets if not packet.key] or [key]))
+        return other + (key - other) / self._key_interval
+
     def _propagation(self, error: float) -> float | None:
         """The more of the picture is still, the more a reference frame is worth."""
         if not self._job.preset.propagation:
@@ -138,10 +164,7 @@ class Trials:
         measured = islice(zip(self._places, job.decode(packets), strict=True), 0, None, _MEASURE_EVERY)
         errors = np.array(list(job.map(lambda pair: self._error(*pair), measured)))
         coding = _typical(np.maximum(errors - [loss.result() for loss in losses], errors / 50))
-        key = float(np.mean([len(packet.data) for packet in packets if packet.key]))
-        other = float(np.mean([float(len(packet.data)) for packet in packets if not packet.key] or [key]))
-        frame_bytes = other + (key - other) / self._key_interval
-        return Plan(scale, size, crf, propagation, self._floor(size, coding), coding, frame_bytes)
+        return Plan(scale, size, crf, propagation, self._floor(size, coding), coding, self._frame_bytes(packets))
 
     def _floor(self, size: Size, coding: float) -> float:
         """The loss by scaling that, added to `coding` in every frame, would give the probes' mean PSNR."""
