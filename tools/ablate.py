@@ -45,7 +45,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clips", nargs="+", type=Path)
     parser.add_argument("--frames", type=int, default=33)
-    parser.add_argument("--crf", nargs="+", type=float, default=[30, 36, 42])
+    parser.add_argument("--crf", nargs="+", type=float, default=[30, 35, 40])
     args = parser.parse_args()
     print(f"{'without':16}" + "".join(f"{name:>12}" for name in WITHOUT))
     for path in args.clips:
