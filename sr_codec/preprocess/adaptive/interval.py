@@ -92,7 +92,7 @@ def encode_interval(
 
 def _choose_tools(job: Job, source: Spool, small: Spool, groups: Sequence[_Group], plan: Plan) -> None:
     halved = is_half(plan.size, job.size) and plan.scale == 2
-    if job.preset.stills and halved and min(job.size) >= STILL_SIDE and plan.floor > plan.coding / 2:
+    if halved and min(job.size) >= STILL_SIDE and plan.floor > plan.coding / 2:
         for group in groups:
             stills, recovered = plan_stills(job, source[group.frames.start : group.frames.stop], plan.coding)
             group.stills = stills if recovered > _LEAST_RECOVERED else None

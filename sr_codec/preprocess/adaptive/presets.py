@@ -24,7 +24,6 @@ class Preset:
     propagation: bool = True
     filters: bool = True
     classes: bool = True
-    stills: bool = True
 
 
 _MEDIUM = Preset()

@@ -92,7 +92,7 @@ class Trials:
                 if plan(index + step).cost >= plan(index).cost:
                     break
                 index += step
-        if job.preset.stills and scales[index] < 2 and 2 in scales and floor(index) > goal.coding:
+        if scales[index] < 2 and 2 in scales and floor(index) > goal.coding:
             half = scales.index(2)
             left = floor(half) * (1 - np.mean([recoverable_share(job, run, goal.coding) for run in self._runs]))
             index = half if left < 0.7 * floor(index) else index
