@@ -36,9 +36,8 @@ class Av1(BaseCodec):
     decoder = "libdav1d"
     raw_format = "obu"
     raw_suffixes = (".obu",)
-    crf_range = (1, 70)
+    crf_scale = ((1, 2), (5, 8), (10, 12), (20, 17), (40, 26.5), (55, 32.5), (61, 37), (63, 40.5), (70, 45.5))
     default_crf = 35
-    crf_per_qp = 2.0
     min_side = 64  # below this, SVT-AV1 turns tools off and refuses a bitrate
     max_side = 8192
     overhead_bytes = 3 + len(_SIGNATURE)

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
+
 PAPER_KEY_INTERVAL = 6
 PAPER_B_FRAMES = 2
 OWN_KEY_INTERVAL = 250
@@ -38,10 +40,9 @@ class BaseCodec(ABC):
     """FFmpeg's muxer and demuxer for the raw stream."""
     raw_suffixes: tuple[str, ...]
     bit_depths: tuple[int, ...] = (8, 10)
-    crf_range: tuple[float, float] = (0, 51)
+    crf_scale: tuple[tuple[float, float], ...] = ((0, 0), (51, 51))
+    """Pairs of a CRF and the like QP of H.264, from the lowest CRF to the highest, with straight lines between."""
     default_crf: float
-    crf_per_qp: float = 1.0
-    """About how many steps of this codec's CRF match one step of H.264's QP."""
     min_side: int = 2
     max_side: int = 16384
     """Sides must also be even."""
@@ -59,6 +60,23 @@ class BaseCodec(ABC):
     params_option: str | None = None
     """The option that holds the encoder library's own `name=value:...` list."""
     decoder_options: Mapping[str, str] = {}
+
+    @property
+    def crf_range(self) -> tuple[float, float]:
+        return self.crf_scale[0][0], self.crf_scale[-1][0]
+
+    def qp_of(self, crf: float) -> float:
+        """Return the CRF on a scale where each step changes the rate by the same factor, as H.264's QP does."""
+        crfs, qps = zip(*self.crf_scale, strict=True)
+        return float(np.interp(crf, crfs, qps))
+
+    def crf_of(self, qp: float) -> float:
+        """Return the inverse of `qp_of`, within the codec's range."""
+        crfs, qps = zip(*self.crf_scale, strict=True)
+        return float(np.interp(qp, qps, crfs))
+
+    def coarser(self, crf: float, qp_steps: float) -> float:
+        return self.crf_of(self.qp_of(crf) + qp_steps)
 
     @abstractmethod
     def encoder_options(self, tuning: Tuning) -> dict[str, str]:

@@ -18,7 +18,7 @@ from sr_codec.measure.curves import Ladder, best_quality
 from sr_codec.measure.point import PointJob, encode, rate_kbps
 from sr_codec.measure.results import Example, Point, quality
 from sr_codec.measure.store import Store, key_of
-from sr_codec.measure.systems import Recipe, clamp_crf
+from sr_codec.measure.systems import Recipe
 from sr_codec.side_info import BlockClass
 
 Measured = tuple[PointJob, Point]
@@ -96,8 +96,8 @@ def _steered(recipe: Recipe, log_rate_change: float) -> Recipe:
     if recipe.crf is None:
         return replace(recipe, bitrate=max(1000, round((recipe.bitrate or 0) * math.exp(log_rate_change))))
     codec = base.codec_named(recipe.codec)
-    crf = recipe.crf + log_rate_change / _LOG_RATE_PER_QP * codec.crf_per_qp
-    return replace(recipe, crf=clamp_crf(round(crf, 2), codec))
+    crf = codec.coarser(recipe.crf, log_rate_change / _LOG_RATE_PER_QP)
+    return replace(recipe, crf=round(crf, 2))
 
 
 def _nth(items: Iterable[_Item], index: int) -> _Item:

@@ -33,7 +33,7 @@ def recipes(system: System, settings: SweepSettings) -> list[Recipe]:
     codec = base.codec_named(system.codec)
     crfs = _crfs(settings, codec)
     if system.kind == "ladder":  # so that no rung ends where it is still the best
-        crfs.append(crfs[-1] + _LADDER_OVERSHOOT_QP * codec.crf_per_qp)
+        crfs.append(round(codec.coarser(crfs[-1], _LADDER_OVERSHOOT_QP), 2))
     encodes = (replace(rung, crf=_rung_crf(rung, crf, codec)) for rung in _rungs(system, settings) for crf in crfs)
     return list(dict.fromkeys(encodes))
 
@@ -57,7 +57,7 @@ def _rungs(system: System, settings: SweepSettings) -> list[Recipe]:
 
 def _rung_crf(rung: Recipe, crf: float, codec: base.BaseCodec) -> float:
     if isinstance(rung, PlainSettings) and not rung.paper_gop:
-        crf -= round(_QP_PER_DOUBLING * codec.crf_per_qp * math.log2(rung.scale))
+        crf -= round(crf - codec.coarser(crf, -_QP_PER_DOUBLING * math.log2(rung.scale)))
     return clamp_crf(crf, codec)
 
 
@@ -73,10 +73,8 @@ def _crfs(settings: SweepSettings, codec: base.BaseCodec) -> list[float]:
 
 def _translate(crfs: Sequence[float], source: base.BaseCodec, target: base.BaseCodec) -> list[float]:
     """CRFs of about the same quality on another codec's scale, drawn together where that scale ends."""
-    if source.crf_range == target.crf_range:
+    if source.crf_scale == target.crf_scale:
         return list(crfs)
-    low, high = (
-        clamp_crf(target.default_crf + (crf - source.default_crf) * target.crf_per_qp / source.crf_per_qp, target)
-        for crf in (crfs[0], crfs[-1])
-    )
-    return [round(low + (high - low) * (crf - crfs[0]) / (crfs[-1] - crfs[0] or 1)) for crf in crfs]
+    qps = [source.qp_of(crf) for crf in crfs]
+    low, high = (target.qp_of(target.crf_of(qp)) for qp in (qps[0], qps[-1]))
+    return [round(target.crf_of(low + (high - low) * (qp - qps[0]) / (qps[-1] - qps[0] or 1))) for qp in qps]

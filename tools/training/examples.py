@@ -43,14 +43,10 @@ def _feature(plane: Plane, step: int) -> Plane:
     return np.clip((plane + step // 2) // step, -127, 127)
 
 
-def _code(pictures: Sequence[Planes], size: Size, qp: float, rng: np.random.Generator) -> list[Planes]:
-    name = str(rng.choice(["h264", "hevc", "av1", "mpeg4"], p=[0.72, 0.12, 0.11, 0.05]))
-    codec = base.codec_named(name if min(size) >= 64 else "h264")
-    crf = float(np.clip(qp if codec.name != "av1" else 2 * qp - 15, *codec.crf_range))
+def _code(codec: base.BaseCodec, pictures: Sequence[Planes], size: Size, qp: float) -> list[Planes]:
+    crf, format = codec.crf_of(qp), VideoFormat(*size, Fraction(25))
     frames = [Frame(*planes, Fraction(n, 25), Fraction(1, 25)) for n, planes in enumerate(pictures)]
-    packets = base.encode(
-        codec, frames, VideoFormat(*size, Fraction(25)), crf=crf, bitrate=None, threads=1, options={}, propagation=0.5
-    )
+    packets = base.encode(codec, frames, format, crf=crf, bitrate=None, threads=1, options={}, propagation=0.5)
     return [frame.planes for frame in base.decode(codec, packets, threads=1)]
 
 
@@ -60,12 +56,16 @@ def _prepare(sequence: Sequence[Planes], size: Size, sigma: float) -> list[Plane
     return [narrow(prefilter(own, others, sigma, 16), size, 8) for own, others in zip(small, near, strict=True)]
 
 
-def examples_of(sequence: Sequence[Planes], rng: np.random.Generator) -> Iterator[NDArray[np.void]]:
+def examples_of(
+    sequence: Sequence[Planes], codec: base.BaseCodec, rng: np.random.Generator
+) -> Iterator[NDArray[np.void]]:
     scale = rng.choice([1, 8 / 7, 4 / 3, 3 / 2, 2, 3, 4], p=[0.3, 0.1, 0.2, 0.17, 0.15, 0.05, 0.03])
+    scale = min(scale, HEIGHT / codec.min_side)
     size = (round(WIDTH / scale / 2) * 2, round(HEIGHT / scale / 2) * 2)
     qp = rng.triangular(17, 36, 47) - 7 * np.log2(scale)
-    given = _prepare(sequence, size, 0 if rng.random() < 0.2 else rng.uniform(0.6, 1.3) * 5 * 2 ** ((qp - 33) / 10))
-    decoded = _code(given, size, qp, rng)
+    unfiltered = codec.prefilters or rng.random() < 0.2
+    given = _prepare(sequence, size, 0 if unfiltered else rng.uniform(0.6, 1.3) * 5 * 2 ** ((qp - 33) / 10))
+    decoded = _code(codec, given, size, qp)
     strengths = [strength_of(widen(a)[0], widen(b)[0]) for a, b in zip(given, decoded, strict=True)]
     large = [upscale(picture, (WIDTH, HEIGHT)) for picture in decoded]
     pyramids = [pyramid(planes[0]) for planes in large]

@@ -11,7 +11,10 @@ from examples import examples_of
 from footage import from_clip, from_stills, page_of_text
 from PIL import Image
 
+from sr_codec import base
 from sr_codec.frame import Planes
+
+MIXES = {"general": {"h264": 0.72, "hevc": 0.12, "av1": 0.11, "mpeg4": 0.05}, "smooth": {"hevc": 0.55, "av1": 0.45}}
 
 
 def sequences(clips: Path, stills: Path, per_clip: int, rng: np.random.Generator) -> Iterator[list[Planes]]:
@@ -30,11 +33,14 @@ def main() -> None:
     parser.add_argument("stills", type=Path)
     parser.add_argument("output", type=Path)
     parser.add_argument("--per-clip", type=int, default=36, help="sequences cut from each clip")
+    parser.add_argument("--mix", choices=MIXES, default="general", help="which base codecs code them")
+    parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
-    rng = np.random.default_rng(0)
+    rng, mix = np.random.default_rng(args.seed), MIXES[args.mix]
     with args.output.open("wb") as file:
         for sequence in sequences(args.clips, args.stills, args.per_clip, rng):
-            for example in examples_of(sequence, rng):
+            codec = base.codec_named(str(rng.choice(list(mix), p=list(mix.values()))))
+            for example in examples_of(sequence, codec, rng):
                 file.write(example.tobytes())
 
 

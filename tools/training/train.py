@@ -17,7 +17,6 @@ SHAPES = {"tiny": (16, 1, DISTANCES[:2]), "small": (16, 1, DISTANCES[:4]), "larg
 HELD_OUT = 25  # one sequence in this many is only ever measured
 _PATCH = 24  # cells
 _BATCH = 16
-_RATE = 3e-3
 _PLANE_WEIGHTS = (1, 0.12, 0.12)
 
 Batch = tuple[Tensor, Tensor, Tensor, Tensor]
@@ -67,6 +66,8 @@ def main() -> None:
     parser.add_argument("examples", type=Path)
     parser.add_argument("output", type=Path, help="the .npz file; a floating-point checkpoint goes beside it")
     parser.add_argument("--steps", type=int, default=30_000)
+    parser.add_argument("--start", type=Path, help="a checkpoint of the same shape to go on from")
+    parser.add_argument("--rate", type=float, default=3e-3, help="the peak learning rate")
     args = parser.parse_args()
     torch.manual_seed(0)
     torch.set_num_threads(1)
@@ -76,6 +77,9 @@ def main() -> None:
     held = np.arange(len(data)) // KEPT % HELD_OUT == 0
     training, check = np.flatnonzero(~held), draw(data, np.flatnonzero(held).repeat(2), rng)
     model = Model(*SHAPES[args.name])
+    if args.start:
+        model.load_state_dict(torch.load(args.start))
+        print("at the start, Y U V gain in dB:", gains_db(model, check), flush=True)
     optimiser = Soap(model.parameters(), decay=0.02)
     for step in range(1, args.steps + 1):
         if step == args.steps * 97 // 100:
@@ -84,7 +88,7 @@ def main() -> None:
         batch = draw(data, rng.choice(training, _BATCH), rng)
         (relative_errors(model(*batch[:2]), batch) @ torch.tensor(_PLANE_WEIGHTS)).backward()
         torch.nn.utils.clip_grad_norm_(model.parameters(), 1)
-        optimiser.step(_RATE * min(step / 100, 1, 1.25 * (1 - step / args.steps) + 0.005))
+        optimiser.step(args.rate * min(step / 100, 1, 1.25 * (1 - step / args.steps) + 0.005))
         if step % 2000 == 0 or step == args.steps:
             print(f"step {step}, Y U V gain in dB:", gains_db(model, check), flush=True)
             torch.save(model.state_dict(), args.output.with_suffix(".pt"))

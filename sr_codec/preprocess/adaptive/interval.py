@@ -76,7 +76,7 @@ def encode_interval(
         report(0.55)
         kept = [n for group in groups for n in group.kept]
         keys = {kept.index(shot.start) for shot in shots}
-        crf = plan.crf - _QP_PER_HALVING * job.codec.crf_per_qp * math.log2(len(source) / len(kept))
+        crf = job.codec.coarser(plan.crf, -_QP_PER_HALVING * math.log2(len(source) / len(kept)))
         log.debug("%s; %d of %d frames kept", plan, len(kept), len(source))
 
         def code(crf: float) -> list[Packet]:

@@ -52,20 +52,18 @@ class Budget:
 
 def code_to_size(codec: BaseCodec, code: Callable[[float], list[Packet]], crf: float, budget: float) -> list[Packet]:
     """The pass that came nearest to `budget` bytes."""
-    low, high = codec.crf_range
-    usual = RATE_PER_QP / codec.crf_per_qp
-    passes: list[tuple[float, float]] = []  # CRF, and ln(bytes / budget)
+    passes: list[tuple[float, float]] = []  # QP, and ln(bytes / budget)
     best: tuple[float, list[Packet]] = math.inf, []
     for _ in range(_MAX_PASSES):
-        crf = min(max(crf, low), high)
-        if any(abs(crf - tried) < 0.01 for tried, _ in passes):
+        qp = codec.qp_of(crf)
+        if any(abs(qp - tried) < 0.01 for tried, _ in passes):
             break
         packets = code(crf)
         miss = math.log(sum(len(packet.data) for packet in packets) / max(budget, 1))
         best = min(best, (abs(miss), packets), key=lambda option: option[0])
         if abs(miss) <= _TOLERANCE:
             break
-        slope = (passes[-1][1] - miss) / (crf - passes[-1][0]) if passes else usual
-        passes.append((crf, miss))
-        crf += miss / min(max(slope, usual / 4), usual * 4)
+        slope = (passes[-1][1] - miss) / (qp - passes[-1][0]) if passes else RATE_PER_QP
+        passes.append((qp, miss))
+        crf = codec.coarser(crf, miss / min(max(slope, RATE_PER_QP / 4), RATE_PER_QP * 4))
     return best[1]

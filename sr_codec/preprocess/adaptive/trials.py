@@ -78,7 +78,7 @@ class Trials:
         @cache
         def plan(index: int) -> Plan:
             scale = scales[index]
-            guess = goal.crf - _QP_PER_DOUBLING * math.log2(scale) * job.codec.crf_per_qp
+            guess = job.codec.coarser(goal.crf, -_QP_PER_DOUBLING * math.log2(scale))
             return self._solve(self._try(scale, guess, propagation, base_size(job, scale)), goal, frame_bytes)
 
         def floor(index: int) -> float:
@@ -131,16 +131,15 @@ class Trials:
     def _solve(self, trial: Plan, goal: Plan, frame_bytes: float | None) -> Plan:
         """Move the CRF until the goal is near, and go the rest of the way by the usual slopes."""
         codec = self._job.codec
-        low, high = codec.crf_range
-        if frame_bytes is None:  # on easy pictures the error hardly answers to the CRF, which must not run away
-            high = min(high, goal.crf + _MOST_COARSER * codec.crf_per_qp)
+        # On easy pictures the error hardly answers to the CRF, which must not run away.
+        highest = codec.coarser(goal.crf, _MOST_COARSER) if frame_bytes is None else math.inf
         for tries_left in (2, 1, 0):
             if frame_bytes is None:
                 steps = math.log(max(goal.coding - trial.floor, goal.coding / 2) / trial.coding) / ERROR_PER_QP
             else:
                 steps = math.log(trial.frame_bytes / frame_bytes) / RATE_PER_QP
-            crf = min(max(trial.crf + min(max(steps, -12), 12) * codec.crf_per_qp, low), high)
-            moved = (crf - trial.crf) / codec.crf_per_qp
+            crf = min(codec.coarser(trial.crf, min(max(steps, -12), 12)), highest)
+            moved = codec.qp_of(crf) - codec.qp_of(trial.crf)
             if abs(moved) <= _CLOSE_ENOUGH or not tries_left:
                 break
             trial = self._try(trial.scale, crf, trial.propagation, trial.size)
