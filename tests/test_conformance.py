@@ -1,19 +1,29 @@
+"""The streams decode to their hashes, and what their messages hold covers all that the decoder supports."""
+
+import functools
 import json
 import os
 import shutil
 import subprocess
 import sys
-from itertools import groupby
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, fields, replace
+from itertools import groupby, product
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from sr_codec import _adaptive, base
 from sr_codec.decoding import read_message
+from sr_codec.frame import Colour, VideoFormat
 from sr_codec.media.packet_source import PacketSource
-from sr_codec.reconstruction.adaptive.network import NETWORKS
+from sr_codec.reconstruction import adaptive as adaptive_mode
+from sr_codec.reconstruction import classic as classic_mode
+from sr_codec.reconstruction.adaptive.network import NETWORKS, network_numbered
 from sr_codec.settings import CLASSIC_CODECS
-from sr_codec.side_info import BlockClass, adaptive, classic
+from sr_codec.side_info import MAX_LEAD, BlockClass, Group, adaptive, classic, range_coder
+from sr_codec.side_info.header import FRAME_RATES
 
 ROOT = Path(__file__).parents[1]
 STREAMS = ROOT / "streams"
@@ -28,12 +38,63 @@ def hashes():
     return json.loads((STREAMS / "hashes.json").read_text())
 
 
-def groups():
-    for name in hashes():
-        with PacketSource(STREAMS / name) as source:
-            for packet in source.packets():
-                if message := read_message(source.codec, packet):
-                    yield source.codec.name, message.group
+@dataclass(frozen=True)
+class Found:
+    """A group in one of the streams, with its base frames."""
+
+    stream: str
+    codec: base.BaseCodec
+    group: Group
+    frames: list[base.BaseFrame]
+
+    @property
+    def carrier(self):
+        return self.frames[self.group.lead].packet
+
+    @property
+    def base_shape(self):
+        return self.frames[0].planes[0].shape
+
+    @property
+    def recipe(self):
+        return adaptive.read(self.group)
+
+    def samples(self):
+        mode = classic_mode if self.group.mode == "classic" else adaptive_mode
+        with ThreadPoolExecutor(1) as pool:
+            return b"".join(p.tobytes() for planes in mode.reconstruct(self.group, self.frames, pool) for p in planes)
+
+    def differs_with(self, **changes):
+        """Whether these changes to the recipe show in the pixels."""
+        section = adaptive.write(replace(self.recipe, **changes), self.group.format, len(self.frames))
+        changed = replace(self, group=replace(self.group, sections={adaptive.TAG: section}))
+        return section != self.group.sections[adaptive.TAG] and changed.samples() != self.samples()
+
+
+@functools.cache
+def groups_in(name):
+    with PacketSource(STREAMS / name) as source:
+        codec, frames = source.codec, list(base.decode(source.codec, source.packets(), threads=1, vectors=True))
+    messages = ((index, read_message(codec, frame.packet)) for index, frame in enumerate(frames))
+    groups = ((index - message.group.lead, message.group) for index, message in messages if message)
+    return [Found(name, codec, group, frames[first : first + sum(group.coded)]) for first, group in groups]
+
+
+def found(mode=None):
+    return [each for name in hashes() for each in groups_in(name) if mode in (None, each.group.mode)]
+
+
+def gaps(group):
+    return {len(list(run)) for coded, run in groupby(group.coded) if not coded}
+
+
+def pattern(group):
+    """The number that the header gives to the group's coded frames."""
+    if not gaps(group):
+        return 0
+    if all(coded == (n % 2 == 0) for n, coded in enumerate(group.coded[:-1])):
+        return 1
+    return 2 if gaps(group) == {1} else 3
 
 
 @pytest.mark.parametrize("level", _adaptive.levels())
@@ -51,6 +112,10 @@ def test_the_check_notices_a_wrong_frame(tmp_path):
     assert "classic.h264 differs" in check("--folder", tmp_path, "--threads", "1").stderr
 
 
+def test_every_stream_has_hashes():
+    assert {path.name for path in STREAMS.glob("*.*")} == {"hashes.json", *hashes()}
+
+
 def test_every_codec_mode_and_depth_has_a_stream():
     wanted = {
         (mode, name, depth)
@@ -58,18 +123,98 @@ def test_every_codec_mode_and_depth_has_a_stream():
         for name in names
         for depth in base.codec_named(name).bit_depths
     }
-    assert {(group.mode, name, group.format.bit_depth) for name, group in groups()} == wanted
+    assert {(each.group.mode, each.codec.name, each.group.format.bit_depth) for each in found()} == wanted
 
 
-def test_every_tool_and_network_has_a_stream():
-    found = [group for _, group in groups()]
-    recipes = [adaptive.read(group) for group in found if group.mode == "adaptive"]
-    assert {recipe.network for recipe in recipes} == {0, *NETWORKS}
-    assert {recipe.motion_block for recipe in recipes} == {8, 16}
-    assert {recipe.reuse for recipe in recipes} == {False, True}
-    assert {kind for recipe in recipes for kind, _ in recipe.filters} == set(adaptive.Filter)
-    assert any(recipe.stills is not None for recipe in recipes)
-    assert any(recipe.classes is not None for recipe in recipes)
-    assert {len(list(run)) for group in found for coded, run in groupby(group.coded) if not coded} == {1, 3}
-    maps = [classic.class_map(group) for group in found if group.mode == "classic"]
-    assert {int(block) for classes in maps for block in classes.flat} == set(BlockClass)
+@pytest.mark.parametrize("codec", base.CODECS.values(), ids=base.CODECS)
+def test_every_way_to_carry_a_message_has_a_stream(codec):
+    own = [each for each in found("adaptive") if each.codec is codec]
+    assert {each.carrier.key for each in own} == {False, True}
+    messages = [codec.extract(each.carrier.data) for each in own]
+    assert any(len(set(payloads)) > 1 for payloads in messages)
+    assert any(len(last) > 255 and b"\0\0\1" in last for *_, last in messages)
+    assert any(len({each.base_shape for each in groups_in(one.stream)}) > 1 for one in own)
+
+
+@pytest.mark.parametrize("field", [field.name for field in fields(VideoFormat)])
+def test_every_field_of_the_format_varies_and_is_recorded(field):
+    assert len({str(entry[field]) for entry in hashes().values()}) > 1
+
+
+def test_every_coding_of_the_format_has_a_stream():
+    assert {each.group.format.frame_rate for each in found()} > set(FRAME_RATES)
+    recorded = [groups_in(name)[0].group.format for name in hashes()]
+    assert {format.colour for format in recorded} > {Colour(), Colour(1, 1, 1), Colour(6, 6, 6)}
+    assert {format.colour.full_range for format in recorded} == {False, True}
+    assert {np.sign(format.rotation) for format in recorded} == {-1, 0, 1}
+    assert {format.width % 8 == format.height % 8 == 0 for format in recorded} == {False, True}
+
+
+def test_every_shape_of_group_has_a_stream():
+    groups = [each.group for each in found()]
+    assert {pattern(group) for group in groups} == {0, 1, 2, 3}
+    assert {len(group.coded) % 2 for group in groups if pattern(group) == 1} == {0, 1}
+    assert set().union(*map(gaps, groups)) == {1, 3}
+    assert {len(each.frames) for each in found("adaptive")} >= {1, adaptive.MAX_GROUP}
+    tables = [set(group.durations) for group in groups if set(group.durations) != {1 / group.format.frame_rate}]
+    assert {len(table) for table in tables} >= {1, 3}
+    assert {group.mode for group in groups if len(group.sections) > 1} == {"classic", "adaptive"}
+    assert any(len({each.group.mode for each in groups_in(name)}) > 1 for name in hashes())
+
+
+def test_every_kind_of_base_size_has_a_stream():
+    excess = {each.base_shape[1] - each.group.format.width for each in found("adaptive")}
+    assert min(excess) < 0 and {0, 1} <= excess and max(excess) > 1
+
+
+@pytest.mark.parametrize("codec", CLASSIC_CODECS)
+def test_every_classic_tool_has_a_stream(codec):
+    own = [each for each in found("classic") if each.codec.name == codec]
+    used = {(each.group.lead, block) for each in own for block in classic.class_map(each.group).flat}
+    assert used == set(product(range(MAX_LEAD + 1), BlockClass))
+    assert {frame.kind for each in own for frame in each.frames} == {"I", "P", "B"}
+    assert min(len(each.frames) for each in own) < 4  # so a phase is missing
+    ends = [each for each in own if each is groups_in(each.stream)[-1]]
+    blind = (replace(each, frames=[*each.frames[:-1], replace(each.frames[-1], vectors=None)]) for each in ends)
+    assert any(a.samples() != b.samples() for a, b in zip(ends, blind, strict=True)), "the last vectors never count"
+
+
+@pytest.mark.parametrize("network", [0, *NETWORKS])
+def test_every_tool_changes_pixels_with_every_network(network):
+    own = [each for each in found("adaptive") if each.recipe.network == network]
+    assert {each.group.format.bit_depth for each in own} == {8, 10}
+    assert {each.recipe.motion_block for each in own if gaps(each.group)} == {8, 16}
+    idle = {
+        name
+        for name, default in vars(adaptive.Recipe()).items()
+        if not any(each.differs_with(**{name: default}) for each in own)
+    }
+    assert idle == (set() if network else {"network", "strengths", "reuse"})
+
+
+@pytest.mark.parametrize("key", list(product(adaptive.Filter, [BlockClass.M, BlockClass.T])), ids=str)
+def test_every_filter_changes_pixels(key):
+    assert any(
+        each.differs_with(filters={other: taps for other, taps in each.recipe.filters.items() if other != key})
+        for each in found("adaptive")
+    )
+
+
+def test_every_symbol_of_the_maps_has_a_stream():
+    recipes = [each.recipe for each in found("adaptive")]
+    assert any(set(recipe.classes.flat) == set(BlockClass) for recipe in recipes if recipe.classes is not None)
+    assert any(set(recipe.stills.flat) == set(adaptive.Still) for recipe in recipes if recipe.stills is not None)
+
+
+def test_a_stream_makes_the_range_coder_halve_its_counts(monkeypatch):
+    groups = [each for each in found("adaptive") if each.recipe.stills is not None]
+    maps = [each.recipe.stills for each in groups]
+    monkeypatch.setattr(range_coder, "_COUNT_LIMIT", 1 << 20)
+    assert not all(np.array_equal(each.recipe.stills, stills) for each, stills in zip(groups, maps, strict=True))
+
+
+@pytest.mark.parametrize(("number", "name"), NETWORKS.items())
+def test_every_network_is_as_the_format_page_says(number, name):
+    assert f"{number} `{name}`" in (ROOT / "docs/adaptive-format.md").read_text()
+    distances = network_numbered(number).distances
+    assert distances[0] == -1 and len(distances) <= 6

@@ -9,6 +9,7 @@ import argparse
 import hashlib
 import json
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +21,12 @@ HASHES = "hashes.json"
 
 
 def describe(path: Path, threads: int) -> dict[str, Any]:
-    """Size and depth, and for each frame its duration in seconds and the MD5 of its Y, U and V samples."""
+    """The format, and for each frame its duration in seconds and the MD5 of its Y, U and V samples."""
     with sr_codec.Decoder(path, threads=threads, options=sr_codec.InputOptions(strict=True)) as decoder:
         format = decoder.format
         frames = [f"{frame.duration} {digest(frame)}" for frame in decoder]
-    return {"width": format.width, "height": format.height, "bit_depth": format.bit_depth, "frames": frames}
+    ratios = {"frame_rate": str(format.frame_rate), "pixel_aspect": str(format.pixel_aspect)}
+    return asdict(format) | ratios | {"frames": frames}
 
 
 def digest(frame: sr_codec.Frame) -> str:

@@ -3,6 +3,7 @@
 python tools/make_streams.py [--folder streams] [--force]
 
 Only missing streams are made: a released stream and its hashes never change. --force makes all of them anew.
+Each network in NETWORKS gets its streams without a change here.
 """
 
 from __future__ import annotations
@@ -10,10 +11,12 @@ from __future__ import annotations
 import argparse
 import json
 import logging
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -21,16 +24,26 @@ from check_streams import HASHES, STREAMS, describe
 
 from sr_codec import base, side_info
 from sr_codec.encoding import encode_frames
-from sr_codec.frame import Colour, Frame, Packet, Plane, VideoFormat
+from sr_codec.frame import Colour, Frame, Packet, Plane, Planes, VideoFormat
 from sr_codec.media.packet_writer import write_packets
 from sr_codec.reconstruction.adaptive.network import NETWORKS
 from sr_codec.settings import EncodeSettings
-from sr_codec.side_info import BlockClass, adaptive
+from sr_codec.side_info import BlockClass, Group, adaptive, classic
+from sr_codec.side_info.header import FRAME_RATES
 
 PLAIN = VideoFormat(96, 48)
 ODD = VideoFormat(67, 37, Fraction(15), pixel_aspect=Fraction(4, 3), rotation=90, colour=Colour(5, 6, 5, True))
 DEEP = VideoFormat(64, 48, Fraction(24000, 1001), 10, colour=Colour(9, 16, 9))
+TINY = VideoFormat(24, 20, colour=Colour(1, 1, 1))
+RAGGED = VideoFormat(99, 45, Fraction(25), 10, rotation=-90, colour=Colour(6, 6, 6))
 CODED_FRAMES = 9  # two periods of still blocks, and one frame over
+DROPS = "x.xx...xxxxxx"  # x is a coded frame
+UNKNOWN_TAG = 99
+AWKWARD = b"\0\0\0\0\1\0\0\2\0\0\3" + b"\xff" * 300 + b"\x80\0\0"
+"""Start codes and escapes, more than one byte of length, and more than one run of MPEG-4's stuffing."""
+
+
+Scene = Callable[[VideoFormat, int], Planes]
 
 
 @dataclass(frozen=True)
@@ -40,7 +53,18 @@ class Stream:
     packets: Callable[[], Iterator[Packet]]
 
 
-def plane(width: int, height: int, number: int, seed: int, bit_depth: int) -> Plane:
+@dataclass(frozen=True)
+class Shot:
+    """The groups from one key frame to the next, over a base of one size."""
+
+    size: tuple[int, int]
+    groups: Sequence[Group]
+    scene: Scene | None = None
+    decoy: bool = False
+    """Each carrier holds another message before the one that counts."""
+
+
+def plane(width: int, height: int, number: float, seed: int, bit_depth: int) -> Plane:
     """From left to right: a texture that moves, one that is still, and a flat strip with both extremes in it."""
     rng = np.random.default_rng(seed)
     y, x = np.mgrid[:height, :width].astype(np.float64)
@@ -51,25 +75,99 @@ def plane(width: int, height: int, number: int, seed: int, bit_depth: int) -> Pl
     return np.array(np.rint(values.clip(0, 1) * ((1 << bit_depth) - 1)), np.uint8 if bit_depth == 8 else np.uint16)
 
 
-def frames(format: VideoFormat, count: int, *, uneven: bool = False) -> Iterator[Frame]:
+def picture(format: VideoFormat, number: float) -> Planes:
     sizes = [(format.width, format.height), *[((format.width + 1) // 2, (format.height + 1) // 2)] * 2]
+    y, u, v = (plane(*size, number, seed, format.bit_depth) for seed, size in enumerate(sizes))
+    return y, u, v
+
+
+def moving(speed: float = 1, until: float = math.inf) -> Scene:
+    """The picture at rest from frame `until` on."""
+    return lambda format, number: picture(format, speed * min(number, until))
+
+
+def pan(format: VideoFormat, number: int) -> Planes:
+    """Noise that moves too fast for classic mode's search to follow without the transmitted vectors."""
+    rng, (y, u, v) = np.random.default_rng(0), picture(format, 0)
+    noise = rng.integers(96, 160, (format.height // 4, format.width // 4)).repeat(4, 0).repeat(4, 1)
+    return np.roll(noise, 3 * number, 1).astype(y.dtype), u, v
+
+
+def specks(format: VideoFormat, number: int) -> Planes:
+    """A few black samples on white: the largest second differences that there are."""
+    y, u, v = (np.full_like(plane, (1 << format.bit_depth) - 1) for plane in picture(format, number))
+    for plane in (y, u, v):
+        plane[2:8:4, 2:8:4] = 0
+    return y, u, v
+
+
+def frames(format: VideoFormat, count: int, scene: Scene, *, uneven: bool) -> Iterator[Frame]:
     time = Fraction(0)
     for number in range(count):
-        y, u, v = (plane(*size, number, seed, format.bit_depth) for seed, size in enumerate(sizes))
         duration = Fraction(20 + 17 * (number % 5), 1000) if uneven else 1 / format.frame_rate
-        yield Frame(y, u, v, time, duration)
+        yield Frame(*scene(format, number), time, duration)
         time += duration
 
 
-def encoded(settings: EncodeSettings, format: VideoFormat, count: int = 10, *, uneven: bool = False) -> Stream:
+def encoded(
+    settings: EncodeSettings, format: VideoFormat, count: int = 10, scene: Scene = picture, *, uneven: bool = False
+) -> Stream:
     """What the encoder makes."""
     settings = replace(settings, threads=1)
     return Stream(
-        settings.codec, format, partial(encode_frames, frames(format, count, uneven=uneven), format, settings)
+        settings.codec, format, partial(encode_frames, frames(format, count, scene, uneven=uneven), format, settings)
     )
 
 
-def recipe(format: VideoFormat, network: int, *, busy: bool, stills: bool) -> adaptive.Recipe:
+def scripted(shots: Sequence[Shot], codec_name: str = "h264", crf: float = 32) -> Stream:
+    """Messages that no encoder chose, so that each tool is in use whatever the encoder comes to prefer."""
+    codec = base.codec_named(codec_name)
+
+    def packets() -> Iterator[Packet]:
+        start = 0
+        for shot in shots:
+            coded = shot_packets(codec, shot, start, crf)
+            start += len(coded)
+            yield from coded
+
+    return Stream(codec_name, shots[0].groups[0].format, packets)
+
+
+def shot_packets(codec: base.BaseCodec, shot: Shot, start: int, crf: float) -> list[Packet]:
+    small = replace(shot.groups[0].format, width=shot.size[0], height=shot.size[1])
+    count, period = sum(sum(group.coded) for group in shot.groups), 1 / small.frame_rate
+    scene = shot.scene or picture
+    given = (Frame(*scene(small, n), (start + n) * period, period) for n in range(count))
+    packets = list(base.encode(codec, given, small, crf=crf, bitrate=None, threads=1, options={}))
+    shown = iter(sorted(range(count), key=lambda index: packets[index].time or 0))
+    for group in shot.groups:
+        carrier = list(islice(shown, sum(group.coded)))[group.lead]
+        for message in [adaptive_group(ODD, "x")] * shot.decoy + [group]:
+            packets[carrier] = side_info.attach(codec, packets[carrier], message)
+    return packets
+
+
+def adaptive_group(
+    format: VideoFormat,
+    pattern: str,
+    recipe: adaptive.Recipe | None = None,
+    others: Mapping[int, bytes] | None = None,
+    durations: Sequence[Fraction] = (),
+) -> Group:
+    coded = tuple(mark == "x" for mark in pattern)
+    sections = {adaptive.TAG: adaptive.write(recipe or adaptive.Recipe(), format, sum(coded)), **(others or {})}
+    return Group("adaptive", format, tuple(durations) or (1 / format.frame_rate,) * len(coded), coded, 0, sections)
+
+
+def classic_group(format: VideoFormat, count: int, lead: int) -> Group:
+    """The classes take turns, so a map of three blocks has them all."""
+    rows, columns = classic.map_shape(format)
+    classes = ((np.arange(rows * columns) + lead) % len(BlockClass)).astype(np.uint8)
+    sections = {classic.MAP_TAG: classic.pack_map(classes), UNKNOWN_TAG: b""}
+    return Group("classic", format, (1 / format.frame_rate,) * count, (True,) * count, lead, sections)
+
+
+def random_recipe(format: VideoFormat, network: int, *, busy: bool, stills: bool) -> adaptive.Recipe:
     """With `busy`, every choice that a recipe has is taken, at random."""
     rng = np.random.default_rng(network)
     strengths = tuple(rng.integers(0, adaptive.MAX_STRENGTH + 1, CODED_FRAMES).tolist())
@@ -85,38 +183,95 @@ def recipe(format: VideoFormat, network: int, *, busy: bool, stills: bool) -> ad
     return adaptive.Recipe(network, 8, False, strengths, classes, filters, still_map)
 
 
-def scripted(format: VideoFormat, network: int, base_sizes: list[tuple[int, int]], *, stills: bool = False) -> Stream:
-    """Recipes that no encoder chose, so that each tool is in use whatever the encoder comes to prefer."""
+def tools(format: VideoFormat, network: int, base_sizes: list[tuple[int, int]], *, stills: bool = False) -> Stream:
+    """A busy group with dropped frames, then a bare one."""
+    shots = []
+    for size, busy in zip(base_sizes, (True, False), strict=True):
+        recipe = random_recipe(format, network, busy=busy, stills=stills)
+        group = adaptive_group(format, DROPS if busy else "x" * CODED_FRAMES, recipe, {UNKNOWN_TAG: b"unknown"})
+        shots.append(Shot(size, [group]))
+    return scripted(shots)
 
-    def packets() -> Iterator[Packet]:
-        codec = base.codec_named("h264")
-        for index, (width, height) in enumerate(base_sizes):
-            busy = index % 2 == 0
-            small = replace(format, width=width, height=height)
-            coded = (
-                (True, False, True, True, False, False, False, *[True] * (CODED_FRAMES - 3))
-                if busy
-                else (True,) * CODED_FRAMES
-            )
-            section = adaptive.write(recipe(format, network, busy=busy, stills=stills), format, CODED_FRAMES)
-            durations = (1 / format.frame_rate,) * len(coded)
-            group = side_info.Group("adaptive", format, durations, coded, 0, {adaptive.TAG: section, 99: b"unknown"})
-            first, *rest = base.encode(
-                codec, frames(small, CODED_FRAMES), small, crf=32, bitrate=None, threads=1, options={}
-            )
-            yield from (side_info.attach(codec, first, group), *rest)
 
-    return Stream("h264", format, packets)
+def all_at_once(network: int) -> Stream:
+    """Every tool in one group of ragged size, whose picture comes to rest so that blocks are reused."""
+    classes = np.array([[0, 1, 0, 1], [1, 2, 0, 2]], np.uint8)
+    stills = np.zeros(adaptive.stills_shape(RAGGED, 13), np.uint8)
+    stills[:, 0, 0], stills[:, 1, 1], stills[:, 1, 2] = (1, 2, 2), (1, 1, 2), (2, 1, 0)
+    recipe = replace(
+        random_recipe(RAGGED, network, busy=True, stills=False),
+        motion_block=16,
+        reuse=True,
+        strengths=(0, 31, 4, 9, 14, 19, 24, 20, 16, 12, 8, 15, 22),
+        classes=classes,
+        stills=stills,
+    )
+    return scripted([Shot((50, 24), [adaptive_group(RAGGED, DROPS + "xx.xx", recipe)], moving(until=3))], crf=40)
+
+
+def extremes() -> Stream:
+    """The longest group, with a map that halves the range coder's counts; fast motion; and filters that wrap."""
+    format = VideoFormat(160, 112)  # three levels of the pyramid
+    stills = np.zeros(adaptive.stills_shape(format, adaptive.MAX_GROUP), np.uint8)
+    stills[:, 6, 3], stills[0, 6, 3], stills[-1, 5:, :4] = 2, 1, 1
+    longest = adaptive_group(format, "x" * adaptive.MAX_GROUP, adaptive.Recipe(stills=stills))
+    fast = [adaptive_group(format, "x.x", adaptive.Recipe(motion_block=block)) for block in (8, 16)]
+    filters = {(kind, BlockClass.M): (adaptive.MAX_TAP,) * count for kind, count in adaptive.TAP_COUNTS.items()}
+    strongest = adaptive_group(format, "x", adaptive.Recipe(filters=filters))
+    shots = [
+        Shot((80, 56), [longest], moving(until=1)),
+        Shot((80, 56), fast, moving(9)),
+        Shot((160, 112), [strongest], specks),
+    ]
+    return scripted(shots)
+
+
+def sizes() -> Stream:
+    """Bases that are padded, larger than the output or far smaller, under groups too short for any neighbour."""
+    format, network = VideoFormat(29, 17), min(NETWORKS)
+    group = adaptive_group(format, "x", adaptive.Recipe(network, strengths=(12,)))
+    return scripted([Shot(size, [group]) for size in ((30, 18), (32, 20), (48, 8), (2, 2))])
+
+
+def carriage(codec: base.BaseCodec) -> Stream:
+    """What each codec wraps or follows in its own way."""
+    side = max(codec.min_side, 16)
+    plain, long = adaptive_group(TINY, "x.x"), adaptive_group(TINY, "xxx", others={UNKNOWN_TAG: AWKWARD})
+    shots = [Shot((side, side), [plain, long]), Shot((side + 16, side), [plain], decoy=True)]
+    return scripted(shots, codec.name, codec.crf_range[1] - 8)
+
+
+def headers() -> Stream:
+    """Each frame rate, pattern and kind of duration table, and a change of mode."""
+    patterns = ["x", "x.x", "x.xx", "xx.x", "x...x", "x", "x"]
+    groups = [
+        adaptive_group(replace(TINY, frame_rate=rate), pattern)
+        for rate, pattern in zip(FRAME_RATES, patterns, strict=True)
+    ]
+    tables = [[Fraction(1, 7)] * 3, [Fraction(1001, 90_000), Fraction(5), Fraction(1, 30)]]
+    groups += [adaptive_group(TINY, "x.x", durations=durations) for durations in tables]
+    size = classic.base_shape(TINY)[::-1]
+    return scripted([Shot(size, groups), Shot(size, [classic_group(TINY, 4, 0)])])
+
+
+def classic_tools(format: VideoFormat, codec_name: str) -> Stream:
+    """Every class under every lead, and groups that lack some phases."""
+    groups = [classic_group(format, count, lead) for count, lead in ((6, 0), (3, 2), (5, 1), (6, 3))]
+    return scripted([Shot(classic.base_shape(format)[::-1], groups, moving(5))], codec_name)
 
 
 def catalogue() -> dict[str, Stream]:
-    classic, auto = EncodeSettings(mode="classic", crf=30), EncodeSettings(crf=34, preset="fast", scale=1.5, keyint=7)
+    paper, auto = EncodeSettings(mode="classic", crf=30), EncodeSettings(crf=34, preset="fast", scale=1.5, keyint=7)
     wide = replace(PLAIN, width=128)  # room for a block of each class
     streams = {
-        "classic.h264": encoded(classic, wide, 16),
-        "classic.m4v": encoded(replace(classic, codec="mpeg4"), wide, 16),
-        "classic-10bit.mkv": encoded(classic, DEEP),
-        "classic-odd-vfr.mp4": encoded(classic, ODD, 11, uneven=True),
+        "classic.h264": encoded(paper, wide, 16),
+        "classic.m4v": encoded(replace(paper, codec="mpeg4"), wide, 16),
+        "classic-10bit.mkv": encoded(paper, DEEP),
+        "classic-odd-vfr.mp4": encoded(paper, ODD, 11, uneven=True),
+        "classic-lossless.h264": encoded(replace(paper, crf=0), replace(PLAIN, height=8), 7),
+        "classic-pan.h264": encoded(paper, PLAIN, 10, pan),
+        "classic-pan.m4v": encoded(replace(paper, codec="mpeg4"), PLAIN, 4, pan),
+        "classic-short.m4v": encoded(replace(paper, codec="mpeg4"), PLAIN, 6),
         "adaptive.h264": encoded(auto, PLAIN),
         "adaptive.m4v": encoded(replace(auto, codec="mpeg4"), PLAIN),
         "adaptive.hevc": encoded(replace(auto, codec="hevc"), PLAIN),
@@ -125,12 +280,20 @@ def catalogue() -> dict[str, Stream]:
         "adaptive-10bit-h264.mkv": encoded(auto, DEEP),
         "adaptive-10bit-hevc.mp4": encoded(replace(auto, codec="hevc"), DEEP),
         "adaptive-10bit-av1.webm": encoded(replace(auto, codec="av1", crf=55), DEEP),
-        "tools-stills.h264": scripted(PLAIN, 1, [(48, 24)] * 2, stills=True),
-        "tools-stills-10bit.h264": scripted(DEEP, 0, [(32, 24)] * 2, stills=True),
-        "tools-no-network.h264": scripted(ODD, 0, [(44, 24), (18, 10)]),
+        "header.h264": headers(),
+        "tools-classic-10bit.h264": classic_tools(RAGGED, "h264"),
+        "tools-classic.m4v": classic_tools(PLAIN, "mpeg4"),
+        "tools-stills.h264": tools(PLAIN, min(NETWORKS), [(48, 24)] * 2, stills=True),
+        "tools-stills-10bit.h264": tools(DEEP, 0, [(32, 24)] * 2, stills=True),
+        "tools-no-network.h264": tools(ODD, 0, [(44, 24), (18, 10)]),
+        "tools-extremes.h264": extremes(),
+        "tools-sizes.h264": sizes(),
     }
+    for codec in base.CODECS.values():
+        streams[f"carriage{codec.raw_suffixes[0]}"] = carriage(codec)
     for number, name in NETWORKS.items():
-        streams[f"tools-network-{name}.h264"] = scripted(PLAIN, number, [(72, 36), (96, 48)])
+        streams[f"tools-network-{name}.h264"] = tools(PLAIN, number, [(72, 36), (96, 48)])
+        streams[f"tools-all-{name}.h264"] = all_at_once(number)
     return streams
 
 
