@@ -11,6 +11,7 @@ from hypothesis.extra.numpy import arrays
 from sr_codec.errors import NewerStreamError, StreamError
 from sr_codec.frame import VideoFormat
 from sr_codec.reconstruction.adaptive import class_map
+from sr_codec.reconstruction.adaptive.network import NETWORKS
 from sr_codec.side_info import BlockClass, Group
 from sr_codec.side_info.adaptive import TAG, TAP_COUNTS, Filter, Recipe, read, write
 from sr_codec.side_info.range_coder import Reader, Writer
@@ -44,7 +45,7 @@ def recipes(draw):
     def maps(shape):
         return st.none() | arrays(np.uint8, shape, elements=st.integers(0, 2))
 
-    classes, network = draw(maps((2, 4))), draw(st.integers(0, 3))
+    classes, network = draw(maps((2, 4))), draw(st.integers(0, 15))
     labels = [BlockClass.M] if classes is None else [BlockClass.M, BlockClass.T]
     keys = draw(st.sets(st.tuples(st.sampled_from(Filter), st.sampled_from(labels))))
     filters = {key: draw(st.tuples(*[st.integers(-63, 63)] * TAP_COUNTS[key[0]])) for key in sorted(keys)}
@@ -66,4 +67,17 @@ def test_groups_that_cannot_be_rebuilt_are_refused(coded):
 
 def test_an_unknown_network_says_to_upgrade():
     with pytest.raises(NewerStreamError, match="upgrade"):
-        class_map(group(write(Recipe(network=9, strengths=(5,) * 9), FORMAT, 9)))
+        class_map(group(write(Recipe(network=max(NETWORKS) + 1, strengths=(5,) * 9), FORMAT, 9)))
+
+
+@pytest.mark.parametrize(
+    ("recipe", "fault"),
+    [
+        (Recipe(network=1, strengths=(31,) * 8 + (32,)), "strength is out of range"),
+        (Recipe(network=1, strengths=(0,) * 8 + (-1,)), "strength is out of range"),
+        (Recipe(filters={(Filter.U, BlockClass.M): (0,) * 6 + (-64,)}), "tap is out of range"),
+    ],
+)
+def test_values_past_their_limits_are_refused(recipe, fault):
+    with pytest.raises(StreamError, match=fault):
+        read(group(write(recipe, FORMAT, 9)))

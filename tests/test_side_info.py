@@ -1,6 +1,8 @@
 import contextlib
+import re
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -56,6 +58,12 @@ def test_the_header_is_laid_out_as_specified():
     message = pack(WITH_SECTIONS)
     assert (message[:5], message[6:-2]) == (head, directory + b"\xaa\xbb\xcc")
     assert len(pack(PLAIN)) == 8
+
+
+def test_the_example_on_the_format_page_is_what_is_written():
+    page = (Path(__file__).parents[1] / "docs/stream-format.md").read_text()
+    example = re.findall(r"^    ((?:[0-9A-F]{2} )+)", page[page.index("### Example") :], re.MULTILINE)
+    assert bytes.fromhex("".join(example)) == pack(WITH_SECTIONS)
 
 
 def test_the_checksum_is_crc16_ccitt_false():
