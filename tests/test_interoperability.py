@@ -1,6 +1,7 @@
 """A system ffmpeg, as an independent party, plays, remuxes, cuts and joins our files."""
 
 import shutil
+from pathlib import Path
 
 import packets
 import pytest
@@ -8,11 +9,13 @@ from packets import FRAMES, KINDS, same, times
 
 import sr_codec
 from sr_codec import base
+from sr_codec.media.packet_source import PacketSource
 from sr_codec.media.packet_writer import write_packets
 
 ffmpeg = pytest.importorskip("ffmpeg", reason="ffmpeg-python is not installed")
 pytestmark = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="no system ffmpeg")
 every_kind = pytest.mark.parametrize(("mode", "codec"), KINDS)
+STREAMS = Path(__file__).parents[1] / "streams"
 
 
 def write(folder, mode, codec, suffix):
@@ -49,11 +52,22 @@ def assert_plays_as(path, expected):
     assert max(lags) - min(lags) <= 0.001
 
 
+def messages(path):
+    """The one that counts in each packet that has any."""
+    with PacketSource(path) as source:
+        return [found[-1] for packet in source.packets() if (found := source.codec.extract(packet.data))]
+
+
+def third_container(codec):
+    return ".webm" if codec == "av1" else ".ts"
+
+
 @every_kind
-@pytest.mark.parametrize("container", [".mp4", ".mkv", "raw"])
+@pytest.mark.parametrize("container", [".mp4", ".mkv", "third", "raw"])
 def test_ffmpeg_plays_the_base_without_complaint(tmp_path, mode, codec, container):
     ours = base.codec_named(codec)
-    path = write(tmp_path, mode, codec, ours.raw_suffixes[0] if container == "raw" else container)
+    suffix = {"raw": ours.raw_suffixes[0], "third": third_container(codec)}.get(container, container)
+    path = write(tmp_path, mode, codec, suffix)
     play = ffmpeg.input(str(path), **ours.decoder_options).output("-", f="rawvideo", fps_mode="passthrough")
     frames = base.decode(ours, packets.stream(mode, codec), threads=1)
     assert run(play, "warning") == b"".join(plane.tobytes() for frame in frames for plane in frame.planes)
@@ -63,9 +77,30 @@ def test_ffmpeg_plays_the_base_without_complaint(tmp_path, mode, codec, containe
 def test_a_chain_of_remuxes_changes_nothing(tmp_path, mode, codec):
     raw = base.codec_named(codec).raw_suffixes[0]
     path = write(tmp_path, mode, codec, ".mp4")
-    for step, suffix in enumerate([".mkv", ".webm" if codec == "av1" else ".ts", ".mp4", raw, ".mp4"]):
+    for step, suffix in enumerate([".mkv", third_container(codec), ".mp4", raw, ".mp4"]):
         path = copy(path, tmp_path / f"{step}{suffix}")
         assert_plays_as(path, packets.reference(mode, codec))
+
+
+@pytest.mark.parametrize("codec", base.CODECS)
+def test_awkward_messages_survive_remuxes_and_bother_no_decoder(tmp_path, codec):
+    """They are long, hold start codes, and ride on frames that are not key frames."""
+    raw = base.codec_named(codec).raw_suffixes[0]
+    path = STREAMS / f"carriage{raw}"
+    expected = messages(path)
+    assert len(expected) == 3
+    for step, suffix in enumerate([".mp4", third_container(codec), ".mkv", raw]):
+        path = copy(path, tmp_path / f"{step}{suffix}")
+        assert messages(path) == expected
+    assert run(ffmpeg.input(str(path)).output("-", f="rawvideo", fps_mode="passthrough"), "warning")
+
+
+@pytest.mark.parametrize("codec", ["h264", "hevc", "av1"])
+def test_ffmpegs_strict_parser_can_rewrite_every_unit(tmp_path, codec):
+    source = STREAMS / f"carriage{base.codec_named(codec).raw_suffixes[0]}"
+    target = tmp_path / "rewritten.mp4"
+    run(ffmpeg.input(str(source)).output(str(target), c="copy", **{"bsf:v": f"{codec}_metadata"}))
+    assert messages(target) == messages(source)
 
 
 @every_kind
