@@ -8,8 +8,10 @@ from pathlib import Path
 import pytest
 
 from sr_codec.errors import InputError
+from sr_codec.measure.deltas import clip_deltas
 from sr_codec.measure.report import render_report
-from sr_codec.measure.results import as_csv, clip_deltas, load_results
+from sr_codec.measure.results import load_results
+from sr_codec.measure.spreadsheet import as_csv
 
 KEPT = Path(__file__).parents[1] / "streams" / "sweep" / "results.json"
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)

@@ -4,8 +4,9 @@ import pickle
 
 import pytest
 
+from sr_codec.cli.parsing import parse_base_option, parse_bitrate, parse_scale, parse_size
 from sr_codec.errors import SettingsError
-from sr_codec.settings import EncodeSettings, parse_base_option, parse_bitrate, parse_scale, parse_size
+from sr_codec.settings import EncodeSettings
 
 
 @pytest.mark.parametrize(

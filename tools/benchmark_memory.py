@@ -17,7 +17,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-from sr_codec.settings import parse_size
+from sr_codec.cli.parsing import parse_size
 
 _RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 

@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sr_codec import _classic, base, media
+from sr_codec.cli.parsing import parse_bitrate
 from sr_codec.decoding import decode_packets, read_message
 from sr_codec.encoding import encode_frames
 from sr_codec.frame import Frame, Packet, Plane, VideoFormat
-from sr_codec.settings import CLASSIC_CODECS, EncodeSettings, parse_bitrate
+from sr_codec.settings import CLASSIC_CODECS, EncodeSettings
 from sr_codec.side_info import BlockClass
 from sr_codec.side_info.classic import BLOCK_SIDE, class_map, map_shape
 

@@ -22,7 +22,8 @@ from matplotlib.figure import Figure
 from sr_codec import Error, SweepSettings, media, sweep
 from sr_codec.frame import Plane
 from sr_codec.measure.curves import Ladder, best_quality
-from sr_codec.measure.results import ClipEntry, Point, quality
+from sr_codec.measure.deltas import quality
+from sr_codec.measure.results import ClipEntry, Point
 from sr_codec.preprocess.segmentation import segment
 from sr_codec.side_info import BlockClass
 from sr_codec.side_info.classic import BLOCK_SIDE

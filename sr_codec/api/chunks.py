@@ -24,7 +24,7 @@ from sr_codec.executor import run_jobs, usable_cores
 from sr_codec.frame import Frame, Packet
 from sr_codec.media import InputOptions, PathLike, Source, Span, atomic_output, open_source
 from sr_codec.media.atomic import reporting_write_errors
-from sr_codec.media.opening import numbered_images
+from sr_codec.media.location import numbered_images
 from sr_codec.settings import EncodeSettings
 
 _MAX_UNSOUGHT_CHUNKS = 16  # where the input cannot be sought, each chunk decodes all that comes before it

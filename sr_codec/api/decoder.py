@@ -9,13 +9,13 @@ from fractions import Fraction
 from typing import Self
 
 from sr_codec.api.summary import Progress, Summary
+from sr_codec.checks import check_threads
 from sr_codec.decoding import decode_packets, find_first_group
 from sr_codec.errors import InputError, NewerStreamError, StreamError
 from sr_codec.frame import Frame, VideoFormat
 from sr_codec.media import InputOptions, PathLike, check_frame_output, open_frame_writer
-from sr_codec.media.opening import is_file
+from sr_codec.media.location import is_file
 from sr_codec.media.packet_source import PacketSource
-from sr_codec.settings import EncodeSettings
 
 _ROUNDING = Fraction(6, 10_000)  # seconds; a little more than Matroska's rounding of a key frame's time
 
@@ -31,7 +31,7 @@ class Decoder:
     frame_count: int | None
 
     def __init__(self, source: PathLike, *, options: InputOptions | None = None, threads: int | None = None) -> None:
-        EncodeSettings(threads=threads)  # the same limits
+        check_threads(threads)
         self._input = stream = PacketSource(source, options)
         try:
             with naming_errors(stream.name):

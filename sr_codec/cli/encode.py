@@ -7,7 +7,7 @@ import time
 
 import sr_codec
 from sr_codec import settings
-from sr_codec.cli import options
+from sr_codec.cli import options, parsing
 from sr_codec.cli.options import checked
 from sr_codec.cli.progress import closing_line, describe_run, show_progress
 
@@ -28,12 +28,12 @@ def add_parser(subparsers: options.Subparsers) -> None:
     add = parser.add_argument_group("coding").add_argument
     add("--mode", choices=settings.MODES, help="adaptive (default), or the method of Barreto et al. to the letter")
     add("--codec", choices=settings.CODECS, help="the base codec (default h264)")
-    add("--crf", type=checked(options.parse_number), metavar="N", help="quality on the codec's scale; lower is better")
-    add("--bitrate", type=checked(settings.parse_bitrate), metavar="RATE", help="mean video rate, such as 500k")
+    add("--crf", type=checked(parsing.parse_number), metavar="N", help="quality on the codec's scale; lower is better")
+    add("--bitrate", type=checked(parsing.parse_bitrate), metavar="RATE", help="mean video rate, such as 500k")
     options.add_threads_option(add)
     add(
         "--base-option",
-        type=checked(settings.parse_base_option),
+        type=checked(parsing.parse_base_option),
         action="append",
         default=[],
         metavar="KEY=VALUE",
@@ -42,13 +42,13 @@ def add_parser(subparsers: options.Subparsers) -> None:
 
     add = parser.add_argument_group("adaptive mode").add_argument
     add("--preset", choices=settings.PRESETS, help="time spent on making the file smaller (default medium)")
-    add("--scale", type=checked(settings.parse_scale), metavar="S", help="auto (default), per-shot, or 1 to 4")
-    add("--max-base", type=checked(settings.parse_size), metavar="WxH", help="the largest base allowed")
+    add("--scale", type=checked(parsing.parse_scale), metavar="S", help="auto (default), per-shot, or 1 to 4")
+    add("--max-base", type=checked(parsing.parse_size), metavar="WxH", help="the largest base allowed")
     add("--keep-frames", action="store_true", help="never drop frames from the base")
-    add("--keyint", type=checked(options.parse_count), metavar="N", help="most frames between key frames (default 250)")
+    add("--keyint", type=checked(parsing.parse_count), metavar="N", help="most frames between key frames (default 250)")
 
     add = parser.add_argument_group("long files").add_argument
-    add("--jobs", type=checked(options.parse_count), metavar="N", help="encode N chunks at a time")
+    add("--jobs", type=checked(parsing.parse_count), metavar="N", help="encode N chunks at a time")
     add("--scheduler", metavar="ADDRESS", help="encode chunks on this Dask scheduler's workers")
     add("--resume", action="store_true", help="keep finished chunks if interrupted, and use those already there")
     options.add_input_options(parser)

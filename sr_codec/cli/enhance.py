@@ -8,8 +8,9 @@ from dataclasses import fields
 
 import sr_codec
 from sr_codec.cli import options
+from sr_codec.cli.parsing import parse_count, parse_crop
 from sr_codec.cli.progress import closing_line, show_progress
-from sr_codec.enhancement.settings import METHODS, MOTIONS, EnhanceSettings, parse_crop
+from sr_codec.enhancement.settings import METHODS, MOTIONS, EnhanceSettings
 
 _EXAMPLES = """
     sr-codec enhance old.avi -o sharper.mp4
@@ -23,12 +24,24 @@ def add_parser(subparsers: options.Subparsers) -> None:
     add = parser.add_argument
     add("input", metavar="IN", help="a video as its encoder left it, or - for a pipe")
     options.add_output_options(parser, ".mkv, .mp4, .y4m, - for Y4M on standard output, or with --frame a .png")
-    add("--scale", type=int, metavar="N", help="2 (default), 3 or 4 times the width and height")
+    add(
+        "--scale", type=options.checked(parse_count), metavar="N", help="2 (default), 3 or 4 times the width and height"
+    )
     add("--method", metavar="NAME", help=f"{METHODS[0]} (default), {', '.join(METHODS[1:])}")
-    add("--frame", type=int, metavar="N", help="make a still of this frame, counted from 0 at --start")
+    add(
+        "--frame",
+        type=options.checked(parse_count),
+        metavar="N",
+        help="make a still of this frame, counted from 0 at --start",
+    )
     add("--crop", type=options.checked(parse_crop), metavar="X,Y,W,H", help="only this part of the source")
-    add("--window", type=int, metavar="N", help="frames merged into each one: odd, 1 to 31 (default 5 or 7)")
-    add("--fps-factor", type=int, metavar="N", help="2 doubles the frame rate")
+    add(
+        "--window",
+        type=options.checked(parse_count),
+        metavar="N",
+        help="frames merged into each one: odd, 1 to 31 (default 5 or 7)",
+    )
+    add("--fps-factor", type=options.checked(parse_count), metavar="N", help="2 doubles the frame rate")
     add("--psf", metavar="BLUR", help="the camera's blur: area (default), or gaussian:SIGMA to undo a lens's too")
     add(
         "--motion",

@@ -8,7 +8,7 @@ import json
 from typing import Any
 
 import sr_codec
-from sr_codec.cli import options
+from sr_codec.cli import options, parsing
 from sr_codec.cli.progress import byte_count
 
 _EXAMPLES = """
@@ -24,7 +24,7 @@ def add_parser(subparsers: options.Subparsers) -> None:
     add("input", metavar="FILE", help="a stream made by encode, or - for a pipe")
     add("--json", action="store_true", help="print JSON")
     add("--map", metavar="PNG", help="draw the block classes over a frame")
-    add("--frame", type=options.checked(options.parse_count), default=0, metavar="N", help="that frame (default 0)")
+    add("--frame", type=options.checked(parsing.parse_count), default=0, metavar="N", help="that frame (default 0)")
     add("--force", action="store_true", help="overwrite PNG if it exists")
     options.add_input_options(parser, span=False, raw=False)
 

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import re
 import textwrap
 from collections.abc import Callable
-from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, TypeVar
 
+from sr_codec.cli.parsing import parse_count, parse_rate, parse_size, parse_time
 from sr_codec.errors import SettingsError
-from sr_codec.settings import parse_size
 
 if TYPE_CHECKING:
     from sr_codec.media import InputOptions
@@ -87,28 +85,3 @@ def checked(parse: Callable[[str], Value]) -> Callable[[str], Value]:
             raise argparse.ArgumentTypeError(str(error)) from error
 
     return convert
-
-
-def parse_number(text: str) -> float:
-    try:
-        return int(text) if text.isdecimal() else float(text)
-    except ValueError:
-        raise SettingsError(f"must be a number, not {text!r}") from None
-
-
-def parse_count(text: str) -> int:
-    if not re.fullmatch(r"-?\d{1,9}", text):
-        raise SettingsError(f"must be a whole number, not {text!r}")
-    return int(text)
-
-
-def parse_time(text: str) -> Fraction:
-    if not re.fullmatch(r"(\d{1,9}:){0,2}(\d{1,9}\.?\d{0,9}|\.\d{1,9})", text):
-        raise SettingsError(f"must be seconds or [H:]M:S, such as 90.5 or 1:30.5, not {text!r}")
-    return sum((Fraction(part) * 60**place for place, part in enumerate(reversed(text.split(":")))), Fraction(0))
-
-
-def parse_rate(text: str) -> Fraction:
-    if not re.fullmatch(r"\d{1,9}(\.\d{1,9}|/[1-9]\d{0,8})?", text):
-        raise SettingsError(f"must be a number or a ratio, such as 25 or 30000/1001, not {text!r}")
-    return Fraction(text)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import sr_codec
 from sr_codec import settings
-from sr_codec.cli import options
+from sr_codec.cli import options, parsing
 from sr_codec.cli.options import Value, checked
 from sr_codec.cli.progress import closing_line, show_progress
 from sr_codec.errors import SettingsError
@@ -38,19 +38,19 @@ def add_parser(subparsers: options.Subparsers) -> None:
     systems = f"any of {', '.join(KINDS)}, each with an optional :CODEC (default {', '.join(DEFAULT_SYSTEMS)})"
     add("--systems", type=_listed(str), metavar="A,B", help=systems)
     add("--codec", choices=settings.CODECS, help="for the systems that name none (default h264)")
-    add("--crf", dest="crfs", type=_listed(options.parse_number), metavar="N,N", help="(default 28,33,38,43 for h264)")
-    add("--bitrate", dest="bitrates", type=_listed(settings.parse_bitrate), metavar="R,R", help="such as 64k,256k,1M")
+    add("--crf", dest="crfs", type=_listed(parsing.parse_number), metavar="N,N", help="(default 28,33,38,43 for h264)")
+    add("--bitrate", dest="bitrates", type=_listed(parsing.parse_bitrate), metavar="R,R", help="such as 64k,256k,1M")
     add("--frames", type=checked(_parse_frames), metavar="N", help=f"of each clip, or all (default {DEFAULT_FRAMES})")
-    add("--skip", type=checked(options.parse_count), metavar="N", help="leave out each clip's first N frames")
+    add("--skip", type=checked(parsing.parse_count), metavar="N", help="leave out each clip's first N frames")
     add("--no-vmaf", dest="vmaf", action="store_false", help="leave out VMAF, which takes most of the time")
 
     add = parser.add_argument_group("adaptive systems, as for encode").add_argument
-    add("--scale", type=checked(settings.parse_scale), metavar="S", help="auto (default), per-shot, or 1 to 4")
-    add("--max-base", type=checked(settings.parse_size), metavar="WxH", help="the largest base allowed")
+    add("--scale", type=checked(parsing.parse_scale), metavar="S", help="auto (default), per-shot, or 1 to 4")
+    add("--max-base", type=checked(parsing.parse_size), metavar="WxH", help="the largest base allowed")
     add("--keep-frames", action="store_true", help="never drop frames from the base")
 
     add = parser.add_argument_group("where to run").add_mutually_exclusive_group().add_argument
-    add("--jobs", type=checked(options.parse_count), metavar="N", help="local processes (default: one per core)")
+    add("--jobs", type=checked(parsing.parse_count), metavar="N", help="local processes (default: one per core)")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers see the same paths")
     options.add_input_options(parser)
 
@@ -89,7 +89,7 @@ def _parse_frames(text: str) -> str:
 
 
 def _summary(results: Results) -> Iterator[str]:
-    from sr_codec.measure.results import tested_systems
+    from sr_codec.measure.deltas import tested_systems
 
     labels = {system["name"]: system["label"] for system in results["systems"]}
     for system in tested_systems(results["systems"]):

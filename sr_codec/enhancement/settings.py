@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
+from sr_codec.checks import check_choice, check_number, check_threads, refuse, within
 from sr_codec.errors import SettingsError
-from sr_codec.settings import THREADS_RANGE, check_choice, check_number, refuse, within
 
 METHODS = ("auto", "dct-map", "pocs", "bayesian", "mrf-map", "spatiotemporal")
 MOTIONS = ("block", "affine")
@@ -52,14 +52,13 @@ class EnhanceSettings:
         check_number("fps_factor", self.fps_factor, (1, 2), whole=True)
         if self.window is not None and not (within(self.window, _WINDOW_RANGE, whole=True) and self.window % 2):
             refuse("window", self.window, "an odd number from {} to {}".format(*_WINDOW_RANGE))
-        if self.threads is not None:
-            check_number("threads", self.threads, THREADS_RANGE, whole=True)
+        check_threads(self.threads)
         if self.frame is not None:
             check_number("frame", self.frame, (0, 999_999_999), whole=True)
             if self.fps_factor != 1:
                 raise SettingsError("fps_factor needs a video, but frame asks for a still: give one of them")
         if self.crop is not None:
-            object.__setattr__(self, "crop", _checked_crop(self.crop))
+            object.__setattr__(self, "crop", checked_crop(self.crop))
         _lens_sigma(self.psf)
 
     @property
@@ -72,13 +71,7 @@ class EnhanceSettings:
         return _lens_sigma(self.psf)
 
 
-def parse_crop(text: str) -> Crop:
-    if not re.fullmatch(r"\d{1,9}(,\d{1,9}){3}", text):
-        refuse("crop", text, "X,Y,W,H, such as 120,80,64,32")
-    return _checked_crop([int(part) for part in text.split(",")])
-
-
-def _checked_crop(crop: object) -> Crop:
+def checked_crop(crop: object) -> Crop:
     if not (
         isinstance(crop, tuple | list)
         and len(crop) == 4

@@ -15,8 +15,9 @@ import numpy as np
 from sr_codec import base
 from sr_codec.measure.crops import overview_jpeg, telling_crops
 from sr_codec.measure.curves import Ladder, best_quality
+from sr_codec.measure.deltas import quality
 from sr_codec.measure.point import PointJob, encode, rate_kbps
-from sr_codec.measure.results import Example, Point, quality
+from sr_codec.measure.results import Example, Point
 from sr_codec.measure.store import Store, key_of
 from sr_codec.measure.systems import Recipe, clamp_crf
 from sr_codec.side_info import BlockClass

@@ -18,22 +18,14 @@ from sr_codec.executor import Outcome, run_jobs, usable_cores
 from sr_codec.measure import store, systems
 from sr_codec.measure.anchors import PlainSettings
 from sr_codec.measure.clips import Clip, Footage, examine, find_clips
+from sr_codec.measure.deltas import clip_deltas, mean_deltas, tested_systems
 from sr_codec.measure.estimate import forecast
 from sr_codec.measure.example import ExampleJob, Measured, plan_example
 from sr_codec.measure.point import PointJob
 from sr_codec.measure.report import render_report
-from sr_codec.measure.results import (
-    VERSION,
-    ClipEntry,
-    Failure,
-    Measurement,
-    Results,
-    as_csv,
-    clip_deltas,
-    mean_deltas,
-    tested_systems,
-)
+from sr_codec.measure.results import VERSION, ClipEntry, Failure, Measurement, Results
 from sr_codec.measure.settings import SweepSettings, System
+from sr_codec.measure.spreadsheet import as_csv
 from sr_codec.media.atomic import reporting_write_errors
 
 _Job = TypeVar("_Job")

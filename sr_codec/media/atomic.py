@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from sr_codec.errors import OutputError
-from sr_codec.media.opening import numbered_images
+from sr_codec.media.location import numbered_images
 from sr_codec.media.options import PathLike
 
 

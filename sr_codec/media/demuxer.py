@@ -11,7 +11,8 @@ import av
 from av.stream import Disposition, Stream
 
 from sr_codec.errors import InputError
-from sr_codec.media.opening import DEFAULT_RATE, Location, check_raw_length, check_size, open_container
+from sr_codec.media.location import Location
+from sr_codec.media.opening import DEFAULT_RATE, check_raw_length, check_size, open_container
 from sr_codec.media.options import InputOptions, exact
 from sr_codec.media.truncation import is_cut_short
 

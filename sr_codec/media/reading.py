@@ -9,7 +9,7 @@ from typing import Self
 from sr_codec.errors import InputError
 from sr_codec.media.demuxer import Demuxer
 from sr_codec.media.hdr import HdrMetadata
-from sr_codec.media.opening import locate
+from sr_codec.media.location import locate
 from sr_codec.media.options import InputOptions, PathLike
 
 log = logging.getLogger(__name__)

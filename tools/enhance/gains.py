@@ -16,12 +16,12 @@ from pathlib import Path
 import numpy as np
 from footage import coded, decoded, enhanced, halved, interpolated, mean_psnr_db, print_row, read
 
+from sr_codec.cli.parsing import parse_size
 from sr_codec.enhancement.learned import LARGE
 from sr_codec.enhancement.methods import Method
 from sr_codec.enhancement.noise import white
 from sr_codec.enhancement.settings import METHODS, EnhanceSettings
 from sr_codec.frame import Plane, Planes
-from sr_codec.settings import parse_size
 
 
 def clips(args: argparse.Namespace) -> Iterator[tuple[str, list[Planes], int]]:

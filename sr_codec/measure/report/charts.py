@@ -10,9 +10,10 @@ from itertools import groupby
 import numpy as np
 
 from sr_codec.measure.curves import Ladder, best_quality
+from sr_codec.measure.deltas import curve_of, quality
 from sr_codec.measure.metrics import METRICS
 from sr_codec.measure.report.markup import Content, Markup, tag
-from sr_codec.measure.results import Example, Point, curve_of, quality
+from sr_codec.measure.results import Example, Point
 
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 720, 56, 704, 12, 44
 _FRAME_TYPE_ROW = 18

@@ -7,12 +7,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.resources import files
 from itertools import cycle
 
+from sr_codec.measure.deltas import CURVE_METRICS, tested_systems
 from sr_codec.measure.metrics import METRICS
 from sr_codec.measure.report.charts import Style, legend, rate_chart
 from sr_codec.measure.report.examples import example_section
 from sr_codec.measure.report.markup import Content, Markup, tag
 from sr_codec.measure.report.tables import point_table, speed_table, summary_table
-from sr_codec.measure.results import CURVE_METRICS, ClipEntry, Results, tested_systems
+from sr_codec.measure.results import ClipEntry, Results
 
 _OUR_COLOURS = ("#d1400f", "#b5177e", "#c98a00", "#7a2fc4", "#8a4b1f", "#e8638c")
 _ANCHOR_COLOURS = ("#39424e", "#1673c4", "#12917a", "#8b78d6", "#7f8f1e", "#4fb3d9", "#949ca6")

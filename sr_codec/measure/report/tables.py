@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
+from sr_codec.measure.deltas import tested_systems
 from sr_codec.measure.metrics import METRICS
 from sr_codec.measure.report.charts import Style, swatch
 from sr_codec.measure.report.markup import Content, Markup, tag
-from sr_codec.measure.results import ClipDelta, ClipEntry, MeanDelta, Pairing, Point, Results, tested_systems
+from sr_codec.measure.results import ClipDelta, ClipEntry, MeanDelta, Pairing, Point, Results
 
 _Delta = TypeVar("_Delta", bound=Pairing)
 
