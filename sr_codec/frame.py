@@ -14,6 +14,18 @@ Plane = NDArray[Any]
 Planes = tuple[Plane, Plane, Plane]
 """Y, U and V of a 4:2:0 picture. Chroma sides are half those of luma, rounded up."""
 
+MAX_SIZE = (8192, 8192)
+"""The default limit on the width and height of what is read."""
+
+ANY_SIZE = (1 << 16, 1 << 16)
+
+_PADDING = 128
+
+
+def max_pixels(max_size: tuple[int, int]) -> int:
+    """A size limit as FFmpeg's decoders count it, with their padding."""
+    return min((max_size[0] + _PADDING) * (max_size[1] + _PADDING), 2**31 - 1)
+
 
 @dataclass(frozen=True)
 class Colour:

@@ -13,11 +13,11 @@ from probe import make_video
 
 import sr_codec
 from sr_codec import EnhanceSettings, media
+from sr_codec.base.pictures import to_av
 from sr_codec.cli import main
 from sr_codec.enhancement.doubling import doubled
 from sr_codec.enhancement.region import Region
 from sr_codec.frame import VideoFormat
-from sr_codec.media.pictures import to_picture
 
 SHARP = clips.pan(128, 96, 7, detail=0.35)
 FINE = {"qmin": "2", "qmax": "2", "strict": "unofficial"}
@@ -27,8 +27,7 @@ def write_halved(path, clip=SHARP, codec="libx264", options=None, **settings):
     def half(plane):
         return np.rint(plane.reshape(len(plane) // 2, 2, -1, 2).mean(axis=(1, 3))).astype(plane.dtype)
 
-    format = VideoFormat(clip.format.width // 2, clip.format.height // 2, bit_depth=clip.format.bit_depth)
-    frames = [to_picture([half(plane) for plane in frame.planes], format) for frame in clip.frames]
+    frames = [to_av([half(plane) for plane in frame.planes]) for frame in clip.frames]
     return make_video(path, frames, codec=codec, options=options or {"crf": "12"}, **settings)
 
 

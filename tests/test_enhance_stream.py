@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from probe import make_video
 
 from sr_codec import media
+from sr_codec.base.pictures import to_av
 from sr_codec.enhancement import prediction
 from sr_codec.enhancement.matrices import FLAT, Matrices, jpeg_table, mpeg2_matrices, mpeg4_matrices
 from sr_codec.enhancement.noise import DCT_8X8
 from sr_codec.enhancement.stream import StreamReader
-from sr_codec.media.pictures import to_picture
 from sr_codec.reconstruction.adaptive.schedule import windows
 from sr_codec.side_info.bits import BitWriter
 
@@ -25,7 +25,7 @@ BLOTCHES = clips.from_pictures([[0.3 + 0.4 * (plane > 0.5) for plane in clips.pi
 
 def read(path, codec, options, clip=None):
     clip = clip or clips.pan(64, 48, 5, detail=0.45, step=(1.5, 0.5))
-    frames = [to_picture(frame.planes, clip.format) for frame in clip.frames]
+    frames = [to_av(frame.planes) for frame in clip.frames]
     make_video(path, frames, codec=codec, options=options)
     return describe(path)
 

@@ -20,9 +20,9 @@ from PIL import Image, ImageDraw, ImageFont
 
 import sr_codec
 from sr_codec import media
-from sr_codec.base.pictures import to_av
 from sr_codec.frame import Frame, Packet, Planes, VideoFormat
 from sr_codec.measure import anchors, metrics
+from sr_codec.media.pictures import to_rgb
 from sr_codec.settings import MODES
 
 CROP = (640, 480)
@@ -83,9 +83,7 @@ def side_by_side(pictures: dict[str, Planes], format: VideoFormat) -> Image.Imag
     pitch = max(width, *(round(font.getlength(caption)) + 16 for caption in pictures)) + GAP
     sheet = Image.new("RGB", (len(pictures) * pitch - GAP, CAPTION_HEIGHT + height))
     for column, (caption, planes) in enumerate(pictures.items()):
-        picture = to_av(planes)
-        picture.colorspace, picture.color_range = format.colour.matrix, 1 + format.colour.full_range
-        image = Image.fromarray(picture.to_ndarray(format="rgb24"))
+        image = Image.fromarray(to_rgb(planes, format).to_ndarray())
         sheet.paste(image.crop((left, top, left + width, top + height)), (column * pitch, CAPTION_HEIGHT))
         ImageDraw.Draw(sheet).text((column * pitch + 8, CAPTION_HEIGHT // 2), caption, font=font, anchor="lm")
     return sheet

@@ -19,7 +19,7 @@ import av
 import sr_codec
 from sr_codec.api.summary import Progress
 from sr_codec.encoding import encode_frames
-from sr_codec.errors import InputError, OutputError, SettingsError
+from sr_codec.errors import OutputError, SettingsError
 from sr_codec.executor import run_jobs, usable_cores
 from sr_codec.frame import Frame, Packet
 from sr_codec.media import InputOptions, PathLike, Source, Span, atomic_output, open_source
@@ -79,7 +79,7 @@ def encode_in_chunks(
                 stale.unlink()
             count = _run(chunks, chunking, progress, video.frame_count)
         if not count:
-            raise InputError(f"{video.name}: has no frame in the part that --start and --duration select")
+            raise video.empty_selection()
         yield count, itertools.chain.from_iterable(_load(chunk.path) for chunk in chunks)
         keep = False
     finally:

@@ -12,7 +12,7 @@ from sr_codec.api.summary import Progress, Summary
 from sr_codec.checks import check_threads
 from sr_codec.decoding import decode_packets, find_first_group
 from sr_codec.errors import InputError, NewerStreamError, StreamError
-from sr_codec.frame import Frame, VideoFormat
+from sr_codec.frame import ANY_SIZE, Frame, VideoFormat
 from sr_codec.media import InputOptions, PathLike, check_frame_output, open_frame_writer
 from sr_codec.media.location import is_file
 from sr_codec.media.packet_source import PacketSource
@@ -72,7 +72,7 @@ class Decoder:
                     found = True
                     yield replace(frame, time=max(frame.time - span.start, Fraction(0)))
         if not found:
-            raise InputError(f"{stream.name}: has no frame in the part that --start and --duration select")
+            raise stream.empty_selection()
         self._check_strictly(frame.time)
 
     def _check_strictly(self, time: Fraction) -> None:
@@ -109,7 +109,7 @@ def is_stream(path: PathLike) -> bool:
     if not is_file(path):
         return False
     try:
-        with PacketSource(path, InputOptions(max_size=(1 << 16, 1 << 16))) as stream:
+        with PacketSource(path, InputOptions(max_size=ANY_SIZE)) as stream:
             find_first_group(stream.codec, stream.packets(), stream.options.max_size)
     except NewerStreamError:
         return True

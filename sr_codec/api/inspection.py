@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sr_codec.api.decoder import Decoder, naming_errors
-from sr_codec.decoding import find_first_group, read_message
+from sr_codec.decoding import class_map, find_first_group, read_message
 from sr_codec.errors import InputError, NewerStreamError, SettingsError, StreamError
-from sr_codec.frame import Packet, VideoFormat
+from sr_codec.frame import Packet, VideoFormat, max_pixels
 from sr_codec.media import InputOptions, PathLike, atomic_output
 from sr_codec.media.packet_source import PacketSource
 from sr_codec.media.packet_writer import base_size
@@ -78,7 +77,9 @@ def info(source: PathLike, *, options: InputOptions | None = None) -> StreamInfo
         first, packets = find_first_group(stream.codec, stream.packets(), stream.options.max_size)
         size = None
         for packet in packets:
-            size = size or (base_size(stream.codec, packet, stream.options.max_pixels) if packet.key else None)
+            size = size or (
+                base_size(stream.codec, packet, max_pixels(stream.options.max_size)) if packet.key else None
+            )
             census.add(stream, packet)
         if size is None:
             raise StreamError("no key frame of the base stream decodes")
@@ -150,12 +151,11 @@ def _frames(stream: PacketSource) -> Iterator[tuple[Fraction, Group]]:
 def _class_map(group: Group) -> NDArray[np.uint8] | None:
     """None if the group's map is damaged."""
     try:
-        classes: NDArray[np.uint8] = importlib.import_module(f"sr_codec.reconstruction.{group.mode}").class_map(group)
+        return class_map(group)
     except NewerStreamError:
         raise
     except StreamError:
         return None
-    return classes
 
 
 def _whole(options: InputOptions | None) -> InputOptions:

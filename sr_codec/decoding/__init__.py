@@ -11,19 +11,17 @@ from dataclasses import replace
 
 from sr_codec import base
 from sr_codec.base.pictures import resize
-from sr_codec.decoding.messages import MAX_SIZE, Message, find_first_group, read_message
-from sr_codec.decoding.rebuild import Rebuilder
+from sr_codec.decoding.messages import Message, find_first_group, read_message
+from sr_codec.decoding.rebuild import Rebuilder, class_map
 from sr_codec.decoding.spans import Span, split_spans
 from sr_codec.decoding.timeline import Timeline
 from sr_codec.errors import StreamError
 from sr_codec.executor import usable_cores
-from sr_codec.frame import Frame, Packet, Planes, VideoFormat
+from sr_codec.frame import MAX_SIZE, Frame, Packet, Planes, VideoFormat, max_pixels
 
-__all__ = ["MAX_SIZE", "DecodedVideo", "Message", "decode_packets", "find_first_group", "read_message"]
+__all__ = ["DecodedVideo", "Message", "class_map", "decode_packets", "find_first_group", "read_message"]
 
 log = logging.getLogger(__name__)
-
-_ALIGNMENT = 128  # FFmpeg counts a picture's padding against its limit
 
 
 def decode_packets(
@@ -108,14 +106,13 @@ class DecodedVideo:
                 mode = message.group.mode
             return mode
 
-        max_pixels = (self._max_size[0] + _ALIGNMENT) * (self._max_size[1] + _ALIGNMENT)
         for run_mode, run in itertools.groupby(packets, mode_of):
             frames = base.decode(
                 self._codec,
                 run,
                 threads=self._threads,
                 vectors=run_mode == "classic",
-                max_pixels=max_pixels,
+                max_pixels=max_pixels(self._max_size),
                 on_damage=self._report,
             )
             tagged = ((frame, read_message(self._codec, frame.packet, self._max_size)) for frame in frames)

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 
 from sr_codec.base import BaseCodec
 from sr_codec.errors import NewerStreamError, StreamError
-from sr_codec.frame import Packet
+from sr_codec.frame import MAX_SIZE, Packet
 from sr_codec.side_info import MAX_FRAMES, Group
 from sr_codec.side_info.message import unpack, unpack_header
 
-MAX_SIZE = (8192, 8192)
 _SEARCH_PACKETS = 2 * MAX_FRAMES + 32  # past two lost messages, with room for reordering
 _SEARCH_BYTES = 128 << 20
 

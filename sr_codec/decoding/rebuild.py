@@ -9,6 +9,10 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from types import ModuleType
+
+import numpy as np
+from numpy.typing import NDArray
 
 from sr_codec.base import BaseFrame
 from sr_codec.base.pictures import resize
@@ -18,6 +22,17 @@ from sr_codec.frame import Planes
 from sr_codec.side_info import Group
 
 log = logging.getLogger(__name__)
+
+
+def class_map(group: Group) -> NDArray[np.uint8]:
+    """The `BlockClass` of each block. Raises StreamError if the group's map is damaged."""
+    classes: NDArray[np.uint8] = _mode_of(group).class_map(group)
+    return classes
+
+
+def _mode_of(group: Group) -> ModuleType:
+    """Imported on first use, so that a stream loads only the mode that it needs."""
+    return importlib.import_module(f"sr_codec.reconstruction.{group.mode}")
 
 
 class Rebuilder:
@@ -31,9 +46,8 @@ class Rebuilder:
         feed = _Feed(span)
         fault = span.fault
         if fault is None:
-            mode = importlib.import_module(f"sr_codec.reconstruction.{span.group.mode}")
             try:
-                for picture in mode.reconstruct(span.group, feed, pool):
+                for picture in _mode_of(span.group).reconstruct(span.group, feed, pool):
                     self._position += 1
                     self._concealing = False
                     feed.advance()

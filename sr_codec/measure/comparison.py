@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import TypedDict
@@ -12,6 +12,7 @@ import numpy as np
 
 from sr_codec import media
 from sr_codec.api.decoder import Decoder, is_stream
+from sr_codec.api.summary import Progress
 from sr_codec.errors import InputError
 from sr_codec.frame import Frame, Planes, VideoFormat
 from sr_codec.measure.metrics import Score, score
@@ -33,7 +34,7 @@ def compare(
     *,
     options: media.InputOptions | None = None,
     vmaf: bool = True,
-    progress: Callable[[int, int | None], None] | None = None,
+    progress: Progress | None = None,
 ) -> Comparison:
     """Measure `distorted` against `reference`. A file that is an sr-codec stream is decoded in full first.
 
@@ -65,7 +66,7 @@ class _Video:
     frame_count: int | None
     frames: Iterator[Frame]
 
-    def pictures(self, bit_depth: int, progress: Callable[[int, int | None], None] | None) -> Iterator[Planes]:
+    def pictures(self, bit_depth: int, progress: Progress | None) -> Iterator[Planes]:
         shift = bit_depth - self.format.bit_depth
         for count, frame in enumerate(self.frames, 1):
             y, u, v = media.upright(frame, self.format.rotation).planes

@@ -6,20 +6,17 @@ import base64
 import io
 
 import numpy as np
-from av.video.reformatter import ColorRange, Colorspace, Interpolation
 from PIL import Image
 
-from sr_codec.base.pictures import to_av
 from sr_codec.frame import Plane, Planes, VideoFormat
 from sr_codec.measure.anchors import crop
 from sr_codec.measure.metrics import psnr
 from sr_codec.measure.results import Crop
-from sr_codec.media.pictures import assumed_matrix
+from sr_codec.media.pictures import to_rgb
 
 _CROP_SIZES = (176, 128), (264, 192)  # the second from 720 lines on
 _STEP = 16
 _OVERVIEW_SIDE = 640
-_MATRICES = {1: Colorspace.ITU709, 5: Colorspace.ITU601, 6: Colorspace.ITU601, 9: Colorspace.BT2020}
 
 
 def overview_jpeg(planes: Planes, format: VideoFormat) -> str:
@@ -69,17 +66,7 @@ def _region_errors(source: Plane, decoded: Plane, width: int, height: int) -> Pl
 
 
 def _image(planes: Planes, format: VideoFormat) -> Image.Image:
-    """In RGB by the video's own matrix and range; HDR is not tone-mapped."""
-    matrix = format.colour.matrix
-    if matrix not in _MATRICES:
-        matrix = assumed_matrix(format.width, format.height)
-    rgb = to_av(planes).reformat(
-        format="rgb24",
-        src_colorspace=_MATRICES[matrix],
-        src_color_range=ColorRange.JPEG if format.colour.full_range else ColorRange.MPEG,
-        interpolation=Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT,
-    )
-    return Image.fromarray(rgb.to_ndarray())
+    return Image.fromarray(to_rgb(planes, format).to_ndarray())
 
 
 def _base64(image: Image.Image, kind: str) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from sr_codec import base
+from sr_codec.decoding import class_map
 from sr_codec.measure.crops import overview_jpeg, telling_crops
 from sr_codec.measure.curves import Ladder, best_quality
 from sr_codec.measure.deltas import quality
@@ -108,7 +108,6 @@ def _nth(items: Iterable[_Item], index: int) -> _Item:
 def _classes(job: PointJob, index: int) -> list[str] | None:
     for group in job.groups():
         if index < len(group.coded):
-            classes = importlib.import_module(f"sr_codec.reconstruction.{group.mode}").class_map(group)
-            return ["".join(BlockClass(value).name for value in row) for row in classes]
+            return ["".join(BlockClass(value).name for value in row) for row in class_map(group)]
         index -= len(group.coded)
     return None

@@ -14,7 +14,7 @@ from typing import TypeVar
 from sr_codec import base, media
 from sr_codec.decoding import decode_packets, read_message
 from sr_codec.encoding import check_settings, encode_frames
-from sr_codec.frame import Frame, Packet, Planes
+from sr_codec.frame import ANY_SIZE, Frame, Packet, Planes
 from sr_codec.measure import anchors
 from sr_codec.measure.anchors import PlainSettings
 from sr_codec.measure.clips import Footage
@@ -27,7 +27,6 @@ from sr_codec.settings import EncodeSettings
 from sr_codec.side_info import Group
 
 _Item = TypeVar("_Item")
-_ANY_SIZE = (1 << 16, 1 << 16)  # the clip has passed the limit already
 
 
 @dataclass(frozen=True)
@@ -79,17 +78,17 @@ class PointJob:
             yield from anchors.decode(self._packets(), format, self.recipe)
             return
         codec = base.codec_named(self.recipe.codec)
-        with closing(decode_packets(codec, self._packets(), threads=1, max_size=_ANY_SIZE)) as frames:
+        with closing(decode_packets(codec, self._packets(), threads=1, max_size=ANY_SIZE)) as frames:
             yield from (frame.planes for frame in frames)
 
     def groups(self) -> Iterator[Group]:
         """The side information of the kept stream; none for an anchor."""
         codec = base.codec_named(self.recipe.codec)
-        messages = (read_message(codec, packet, _ANY_SIZE) for packet in self._packets())
+        messages = (read_message(codec, packet, ANY_SIZE) for packet in self._packets())
         return (message.group for message in messages if message and message.group)
 
     def _packets(self) -> Iterator[Packet]:
-        with PacketSource(self.store.directory / self.stream_name, media.InputOptions(max_size=_ANY_SIZE)) as stream:
+        with PacketSource(self.store.directory / self.stream_name, media.InputOptions(max_size=ANY_SIZE)) as stream:
             yield from stream.packets()
 
     def _write_stream(self) -> float:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from sr_codec import media
+from sr_codec.api.summary import Progress
 from sr_codec.errors import Error, OutputError
 from sr_codec.executor import Outcome, run_jobs, usable_cores
 from sr_codec.measure import store, systems
@@ -46,7 +47,7 @@ def sweep(
     scheduler: str | None = None,
     force: bool = False,
     announce: Callable[[str], None] | None = None,
-    progress: Callable[[int, int | None], None] | None = None,
+    progress: Progress | None = None,
 ) -> Results:
     """Measure rate and quality on video files, or folders of them, and return what goes into results.json.
 
@@ -127,7 +128,7 @@ class _Run:
 
     processes: int | None
     scheduler: str | None
-    progress: Callable[[int, int | None], None] | None
+    progress: Progress | None
     records: dict[str, Any] = field(default_factory=dict)
     errors: dict[str, Error] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)

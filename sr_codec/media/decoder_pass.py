@@ -11,6 +11,7 @@ from fractions import Fraction
 import av
 
 from sr_codec.executor import usable_cores
+from sr_codec.frame import max_pixels
 from sr_codec.media.demuxer import Demuxer
 from sr_codec.media.pictures import Deinterlacer
 
@@ -39,7 +40,7 @@ class DecoderPass:
         self._first_dts: int | None = None
         self._dts_lag: int | None = top._dts_lag if top else None
         self._decoder = decoder = demuxer.video.codec_context
-        decoder.options = {"max_pixels": str(demuxer.options.max_pixels)}
+        decoder.options = {"max_pixels": str(max_pixels(demuxer.options.max_size))}
         decoder.thread_type = "AUTO"
         decoder.thread_count = 1 if side_data else min(threads or usable_cores(), _MAX_THREADS)
         if side_data:

@@ -16,12 +16,12 @@ import av
 from av.container import OutputContainer
 from av.video.reformatter import ColorRange
 
+from sr_codec.base.pictures import PIXEL_FORMATS
 from sr_codec.frame import Packet, VideoFormat
 from sr_codec.media import matroska
 from sr_codec.media.containers import CARRIAGE, ContainerKind
 from sr_codec.media.hdr import HdrMetadata
 from sr_codec.media.metadata import needs_keyed_tags
-from sr_codec.media.pictures import pixel_format
 from sr_codec.media.reading import Input
 from sr_codec.media.timeline import DecodingTimes
 from sr_codec.media.tracks import TrackCopier
@@ -134,7 +134,7 @@ def _add_video(container: OutputContainer, track: VideoTrack, hdr: HdrMetadata) 
 
 def describe(context: av.VideoCodecContext, format: VideoFormat) -> None:
     """Put `format` into a codec context."""
-    context.width, context.height, context.pix_fmt = format.width, format.height, pixel_format(format)
+    context.width, context.height, context.pix_fmt = format.width, format.height, PIXEL_FORMATS[format.bit_depth]
     context.framerate = format.frame_rate
     context.sample_aspect_ratio = format.pixel_aspect
     context.field_order = _PROGRESSIVE

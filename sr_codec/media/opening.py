@@ -12,6 +12,7 @@ import av
 from av.container import InputContainer
 
 from sr_codec.errors import InputError, SettingsError
+from sr_codec.frame import max_pixels
 from sr_codec.media.location import Location
 from sr_codec.media.options import InputOptions, exact
 
@@ -77,7 +78,7 @@ def _open(location: Location, options: InputOptions, demuxer: str | None, settin
             file,
             "r",
             format=demuxer,
-            options={"max_pixels": str(options.max_pixels)},
+            options={"max_pixels": str(max_pixels(options.max_size))},
             container_options={**settings, "protocol_whitelist": protocols},
             buffer_size=1 << 16,
             **_LENIENT_TAGS,

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from sr_codec.errors import SettingsError
+from sr_codec.frame import MAX_SIZE
 
 PathLike = str | os.PathLike[str]
 
@@ -26,7 +27,7 @@ class InputOptions:
     fps: float | Fraction | None = None
     pix_fmt: str = "yuv420p"
     strict: bool = False
-    max_size: tuple[int, int] = (8192, 8192)
+    max_size: tuple[int, int] = MAX_SIZE
 
     def __post_init__(self) -> None:
         if not 0 <= self.start < math.inf:
@@ -38,11 +39,6 @@ class InputOptions:
         for name, size in (("size", self.size), ("max_size", self.max_size)):
             if size is not None and min(size) < 1:
                 raise SettingsError(f"{name} is {size[0]}x{size[1]}; both sides must be 1 or more")
-
-    @property
-    def max_pixels(self) -> int:
-        """`max_size` as FFmpeg's decoders count it, with their padding."""
-        return min((self.max_size[0] + 128) * (self.max_size[1] + 128), 2**31 - 1)
 
     @property
     def span(self) -> Span:

@@ -15,15 +15,13 @@ from av.sidedata.sidedata import Type as SideDataType
 from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
+from sr_codec.base.pictures import PIXEL_FORMATS, to_av
 from sr_codec.frame import Colour, Frame, Plane, Planes, VideoFormat
 
 UNSPECIFIED = 2
 _BT709, _BT601, _BT2020 = 1, 6, 9
+_MATRICES = {_BT709: Colorspace.ITU709, 4: Colorspace.FCC, 7: Colorspace.SMPTE240M, _BT2020: Colorspace.BT2020}
 _RESAMPLING = Interpolation.LANCZOS | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INP
-
-
-def pixel_format(format: VideoFormat) -> str:
-    return "yuv420p" if format.bit_depth == 8 else "yuv420p10le"
 
 
 def assumed_matrix(width: int, height: int) -> int:
@@ -48,7 +46,7 @@ class Converter:
         rotation, self._mirrored = _orientation(first)
         depth = 8 if max(component.bits for component in first.format.components) <= 8 else 10
         self.format = VideoFormat(first.width, first.height, frame_rate, depth, pixel_aspect, rotation, _colour(first))
-        self._pixel_format = pixel_format(self.format)
+        self._pixel_format = PIXEL_FORMATS[depth]
 
     def planes(self, picture: av.VideoFrame) -> Planes:
         format = self.format
@@ -134,11 +132,17 @@ def _samples(plane: VideoPlane, bit_depth: int) -> Plane:
     return (rows if plane.line_size > 0 else rows[::-1])[:, : plane.width]
 
 
-def to_picture(planes: Planes, format: VideoFormat) -> av.VideoFrame:
-    picture = av.VideoFrame(format.width, format.height, pixel_format(format))
-    for target, plane in zip(picture.planes, planes, strict=True):
-        _samples(target, format.bit_depth)[:] = plane
-    return picture
+def to_rgb(planes: Planes, format: VideoFormat, layout: str = "rgb24") -> av.VideoFrame:
+    """By the video's own matrix and range; HDR is not tone-mapped. `planes` may be a part of the picture."""
+    colour = format.colour
+    matrix = assumed_matrix(format.width, format.height) if colour.matrix == UNSPECIFIED else colour.matrix
+    return to_av(planes).reformat(
+        format=layout,
+        src_colorspace=_MATRICES.get(matrix, Colorspace.ITU601),
+        src_color_range=ColorRange.JPEG if colour.full_range else ColorRange.MPEG,
+        dst_color_range=ColorRange.JPEG,
+        interpolation=Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT,
+    )
 
 
 def upright_format(format: VideoFormat) -> VideoFormat:

@@ -72,6 +72,9 @@ class Input:
         end = duration if span.end is None else min(span.end, duration)
         return max(round((end - span.start) * frame_rate), 1)
 
+    def empty_selection(self) -> InputError:
+        return InputError(f"{self.name}: has no frame in the part that --start and --duration select")
+
     def notify(self, message: str) -> None:
         """Tell the user, once."""
         if message not in self._said:

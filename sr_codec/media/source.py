@@ -149,7 +149,7 @@ class Source(Input):
         finally:
             self.release(decoding.demuxer)
         if not count and part == Span():
-            raise InputError(f"{self.name}: has no frame in the part that --start and --duration select")
+            raise self.empty_selection()
 
     def _begin(self, start: Fraction) -> DecoderPass:
         """A pass whose first frame is not after `start`, and if possible not far before."""

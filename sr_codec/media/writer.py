@@ -15,13 +15,13 @@ import av
 import numpy as np
 from av.codec.context import Flags
 
+from sr_codec.base.pictures import to_av
 from sr_codec.errors import OutputError, SettingsError
 from sr_codec.frame import Frame, Packet, VideoFormat
 from sr_codec.media.atomic import atomic_output, check_output, is_device, reporting_write_errors
 from sr_codec.media.containers import CONTAINERS
 from sr_codec.media.muxer import Muxer, VideoTrack, describe, open_muxer
 from sr_codec.media.options import PathLike
-from sr_codec.media.pictures import to_picture
 from sr_codec.media.reading import Input
 from sr_codec.media.tracks import other_content
 from sr_codec.media.y4m import Y4mWriter
@@ -109,7 +109,7 @@ class _EncodingWriter:
         format, luma = self._format, frame.y
         if luma.shape != (format.height, format.width):
             luma = np.pad(luma, ((0, format.height - luma.shape[0]), (0, format.width - luma.shape[1])), mode="edge")
-        picture = to_picture((luma, frame.u, frame.v), format)
+        picture = to_av((luma, frame.u, frame.v))
         picture.pts = self._count
         self._times[self._count] = frame.time, frame.duration
         self._count += 1

@@ -14,12 +14,12 @@ import numpy as np
 from av.video.reformatter import Interpolation
 
 from sr_codec import media
+from sr_codec.base.pictures import to_av
 from sr_codec.enhancement.methods import Method
 from sr_codec.enhancement.settings import EnhanceSettings
 from sr_codec.enhancement.video import Enhancer
-from sr_codec.frame import Plane, Planes, VideoFormat
+from sr_codec.frame import Plane, Planes
 from sr_codec.measure.metrics import psnr
-from sr_codec.media.pictures import to_picture
 
 
 def read(path: Path, count: int, skip: int = 0, size: tuple[int, int] | None = None) -> list[Planes]:
@@ -57,7 +57,7 @@ def coded(frames: Sequence[Planes], encoder: str, options: Mapping[str, str], fp
             assert isinstance(stream, av.VideoStream)
             stream.width, stream.height, stream.pix_fmt, stream.thread_count = width, height, "yuv420p", 1
             for number, planes in enumerate(frames):
-                picture = to_picture(planes, VideoFormat(width, height))
+                picture = to_av(planes)
                 picture.pts, picture.time_base = number, Fraction(1, fps)
                 container.mux(stream.encode(picture))
             container.mux(stream.encode(None))
