@@ -1,6 +1,7 @@
 """A video codec wrapper: downsample by class, code with a standard encoder, rebuild with side information.
 
-Names are imported on first use, so that the command line starts quickly and the decoder loads no encoder.
+The submodules are private. The names in `__all__` are public, and are imported on first use, so that the command line
+starts quickly and the decoder loads no encoder.
 """
 
 from __future__ import annotations
@@ -20,10 +21,10 @@ if TYPE_CHECKING:
     from sr_codec.enhancement.settings import EnhanceSettings
     from sr_codec.frame import Colour, Frame, VideoFormat
     from sr_codec.measure.clips import Clip
-    from sr_codec.measure.comparison import compare
-    from sr_codec.measure.curves import bd_psnr, bd_rate
+    from sr_codec.measure.comparison import Comparison, compare
+    from sr_codec.measure.curves import Delta, Ladder, bd_psnr, bd_rate
     from sr_codec.measure.report import render_report
-    from sr_codec.measure.results import load_results
+    from sr_codec.measure.results import SweepResults, load_results
     from sr_codec.measure.settings import SweepSettings
     from sr_codec.measure.sweeping import sweep
     from sr_codec.media import InputOptions
@@ -33,7 +34,9 @@ __version__ = "0.1.0"
 __all__ = [
     "Clip",
     "Colour",
+    "Comparison",
     "Decoder",
+    "Delta",
     "EncodeSettings",
     "Encoder",
     "EnhanceSettings",
@@ -41,12 +44,14 @@ __all__ = [
     "Frame",
     "InputError",
     "InputOptions",
+    "Ladder",
     "NewerStreamError",
     "OutputError",
     "SettingsError",
     "StreamError",
     "StreamInfo",
     "Summary",
+    "SweepResults",
     "SweepSettings",
     "VideoFormat",
     "bd_psnr",
@@ -71,10 +76,10 @@ _HOMES = {
     "enhancement.settings": ("EnhanceSettings",),
     "frame": ("Colour", "Frame", "VideoFormat"),
     "measure.clips": ("Clip",),
-    "measure.comparison": ("compare",),
-    "measure.curves": ("bd_psnr", "bd_rate"),
+    "measure.comparison": ("Comparison", "compare"),
+    "measure.curves": ("Delta", "Ladder", "bd_psnr", "bd_rate"),
     "measure.report": ("render_report",),
-    "measure.results": ("load_results",),
+    "measure.results": ("SweepResults", "load_results"),
     "measure.settings": ("SweepSettings",),
     "measure.sweeping": ("sweep",),
     "media": ("InputOptions",),

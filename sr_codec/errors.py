@@ -6,7 +6,7 @@ class Error(Exception):
 
 
 class SettingsError(Error, ValueError):
-    """An option has a value that is not allowed. Raised before any work."""
+    """An option has a value that is not allowed, or that does not suit the input."""
 
 
 class InputError(Error):

@@ -16,6 +16,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from sr_codec.checks import check_count
 from sr_codec.errors import Error, SettingsError
 
 Job = TypeVar("Job")
@@ -61,8 +62,7 @@ def run_jobs(
     results must pickle, and paths in them must be absolute. A job that raises or crashes fails alone. Each distinct
     warning that the jobs log is logged here once. Closing the generator abandons the unfinished jobs.
     """
-    if processes is not None and processes < 1:
-        raise SettingsError(f"jobs is {processes}; it must be at least 1")
+    check_count("jobs", processes, 1)
     if not jobs:
         return
     if scheduler is None:

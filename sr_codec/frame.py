@@ -66,6 +66,7 @@ class Frame:
 
     @property
     def planes(self) -> Planes:
+        """(y, u, v)."""
         return self.y, self.u, self.v
 
 

@@ -19,7 +19,7 @@ def write(path, clip, frames=None, **changes):
 
 
 def luma(*arguments, **options):
-    return compare(*arguments, vmaf=False, **options)["metrics"]["psnr_y"]["frames"]
+    return compare(*arguments, vmaf=False, **options)["metrics"]["psnr_y"]["per_frame"]
 
 
 def test_frames_are_paired_by_order_whatever_their_times(tmp_path):

@@ -55,5 +55,5 @@ def test_workers_end_when_their_parent_is_killed():
 
 
 def test_no_processes_is_refused():
-    with pytest.raises(SettingsError, match="at least 1"):
+    with pytest.raises(SettingsError, match="1 or more"):
         list(run_jobs(act, [1], processes=0))

@@ -41,8 +41,8 @@ def test_psnr_and_ssim_equal_ffmpeg(tmp_path, bit_depth):
 
     scores = score(planes(clip), planes(blurred(clip)), clip.format, with_vmaf=False)
     for name in "psnr_y", "psnr_u", "psnr_v":
-        assert scores[name]["frames"] == pytest.approx(logged("psnr.log", name), abs=0.006)
-    assert scores["ssim"]["frames"] == pytest.approx(logged("ssim.log", "Y"), abs=1e-5)
+        assert scores[name]["per_frame"] == pytest.approx(logged("psnr.log", name), abs=0.006)
+    assert scores["ssim"]["per_frame"] == pytest.approx(logged("ssim.log", "Y"), abs=1e-5)
 
 
 def test_weights_mean_and_low_percentile():
@@ -52,7 +52,7 @@ def test_weights_mean_and_low_percentile():
     luma = 20 * np.log10(255 / np.arange(1, 22))
     assert scores["psnr_y"]["mean"] == pytest.approx(luma.mean(), abs=1e-4)
     assert scores["psnr_y"]["p5"] == pytest.approx(luma[-2], abs=1e-4)
-    assert scores["psnr_yuv"]["frames"][0] == pytest.approx(luma[0] - 20 / 8, abs=1e-4)
+    assert scores["psnr_yuv"]["per_frame"][0] == pytest.approx(luma[0] - 20 / 8, abs=1e-4)
 
 
 @pytest.mark.parametrize("bit_depth", [8, 10])
@@ -61,7 +61,7 @@ def test_vmaf_neg_does_not_reward_added_contrast(bit_depth):
     peak = 2**bit_depth - 1
     harsh = clips.from_pictures([(1.3 * y / peak - 0.15, u / peak, v / peak) for y, u, v in planes(clip)], bit_depth)
     same, soft, hard = (score(planes(clip), planes(other), clip.format) for other in (clip, blurred(clip), harsh))
-    assert len(same["vmaf"]["frames"]) == 3
+    assert len(same["vmaf"]["per_frame"]) == 3
     assert soft["vmaf"]["mean"] < same["vmaf"]["mean"] - 3 > 92
     assert hard["vmaf_neg"]["mean"] < hard["vmaf"]["mean"] - 5
 

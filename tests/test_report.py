@@ -13,7 +13,7 @@ from sr_codec.measure.report import render_report
 from sr_codec.measure.results import load_results
 from sr_codec.measure.spreadsheet import as_csv
 
-KEPT = Path(__file__).parents[1] / "streams" / "sweep" / "results.json"
+KEPT = Path(__file__).with_name("sweep_results_v1.json")
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 NAME = "<img src=x onerror=\"document.title='run'\"></script> & 'é'.mp4"
 
@@ -91,5 +91,5 @@ def test_the_page_works_in_a_browser(tmp_path):
     assert found["sources"] == [0, 1]
     assert found["images"] == [crop["width"] for crop in example["crops"] for _ in range(3)]
     assert found["blocks"] > 0
-    assert found["types"] == example["anchor"]["frame_types"] + example["system"]["frame_types"]
+    assert found["types"] == example["anchor_point"]["frame_types"] + example["system_point"]["frame_types"]
     assert not found["overflow"]

@@ -4,6 +4,7 @@ import pickle
 
 import pytest
 
+from sr_codec import InputOptions, SweepSettings
 from sr_codec.cli.parsing import parse_base_option, parse_bitrate, parse_scale, parse_size
 from sr_codec.errors import SettingsError
 from sr_codec.settings import EncodeSettings
@@ -80,3 +81,26 @@ def test_bad_text_is_refused(parse, texts):
     for text in texts:
         with pytest.raises(SettingsError, match="must be"):
             parse(text)
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "words"),
+    [
+        (InputOptions, {"start": "1:30"}, "start must be 0 seconds or more, not '1:30'"),
+        (InputOptions, {"duration": float("nan")}, "duration must be more than 0 seconds"),
+        (InputOptions, {"size": "640x480"}, "size must be a width and a height"),
+        (InputOptions, {"max_size": None}, "max_size must be a width and a height"),
+        (SweepSettings, {"systems": ["full-medium"]}, "not 'full-medium'"),
+        (SweepSettings, {"vmaf": "no"}, "vmaf must be True or False"),
+    ],
+)
+def test_other_options_are_checked_alike(make, options, words):
+    with pytest.raises(SettingsError, match=words):
+        make(**options)
+
+
+def test_sizes_given_as_lists_can_be_hashed():
+    assert {InputOptions(size=[64, 48]), SweepSettings(max_base=[64, 48])} == {
+        InputOptions(size=(64, 48)),
+        SweepSettings(max_base=(64, 48)),
+    }

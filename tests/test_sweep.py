@@ -67,8 +67,8 @@ def test_command_writes_results_that_encode_and_compare_confirm(clip, tmp_path, 
     assert point["encode_cpu_s"] > 0 < point["decode_cpu_s"]
 
     (example,) = entry["examples"]
-    assert example["anchor"]["system"] == "model1:h264"
-    assert example["anchor"]["rate_kbps"] == pytest.approx(example["system"]["rate_kbps"], rel=0.03)
+    assert example["anchor_point"]["system"] == "model1:h264"
+    assert example["anchor_point"]["rate_kbps"] == pytest.approx(example["system_point"]["rate_kbps"], rel=0.03)
     assert example["classes"] == ["MMTF", "MMTF"]
 
     rows = list(csv.DictReader((out / "results.csv").read_text().splitlines()))
@@ -84,7 +84,7 @@ def test_an_adaptive_point_is_the_stream_that_encode_writes(ran, tmp_path, codec
     source = clips.pan(48, 32, count, step=(0.1, 0)).write_y4m(tmp_path / "pan.y4m")
     settings = quick(f"adaptive-{preset}", "full", codec=codec, crfs=[36], frames=None)
     (entry,) = sweep(source, tmp_path / "out", settings)["clips"]
-    point = entry["examples"][0]["system"]
+    point = entry["examples"][0]["system_point"]
     kept = tmp_path / "out" / point["stream"]
     own = tmp_path / f"own{kept.suffix}"
     sr_codec.encode(source, own, sr_codec.EncodeSettings(codec=codec, preset=preset, crf=36, threads=1))

@@ -106,7 +106,7 @@ def frame_figure(clips: Sequence[ClipEntry]) -> Figure:
             for system, (label, colour) in SYSTEMS.items():
                 point = min(points_of(clip, system), key=lambda p: abs(math.log(p["rate_kbps"] / target)))
                 legend = f"{label}, {point['rate_kbps']:.0f} kb/s"
-                axes.plot(point["metrics"]["psnr_y"]["frames"], "o-", color=colour, label=legend, markersize=4)
+                axes.plot(point["metrics"]["psnr_y"]["per_frame"], "o-", color=colour, label=legend, markersize=4)
             types = point["frame_types"]
             axes.set_xticks(range(len(types)), [f"{kind}\n{SKIP + 1 + n}" for n, kind in enumerate(types)])
             _finish(axes, f"{clip['name']}, nearest to {target} kb/s", "Frame")

@@ -18,6 +18,7 @@ import av
 
 import sr_codec
 from sr_codec.api.summary import Progress
+from sr_codec.checks import check_workers
 from sr_codec.encoding import encode_frames
 from sr_codec.errors import OutputError, SettingsError
 from sr_codec.executor import run_jobs, usable_cores
@@ -40,8 +41,7 @@ class Chunking:
     resume: bool
 
     def __post_init__(self) -> None:
-        if self.jobs is not None and self.jobs < 1:
-            raise SettingsError(f"jobs must be 1 or more, not {self.jobs}")
+        check_workers(self.jobs, self.scheduler)
 
     @property
     def wanted(self) -> bool:

@@ -24,11 +24,11 @@ class Decoder:
     """Iterates once over the full-size frames of a stream. Close it, or use it in a `with` block.
 
     Times are seconds from the start of the file, or from `options.start`. Frames may share planes: copy before
-    writing to one. `frame_count` is an estimate, or None.
+    writing to one. `estimated_frames` goes by the length that the container states, if it does.
     """
 
     format: VideoFormat
-    frame_count: int | None
+    estimated_frames: int | None
 
     def __init__(self, source: PathLike, *, options: InputOptions | None = None, threads: int | None = None) -> None:
         check_threads(threads)
@@ -41,7 +41,7 @@ class Decoder:
             stream.close()
             raise
         self.format = self._video.format
-        self.frame_count = stream.estimate_frame_count(self.format.frame_rate)
+        self.estimated_frames = stream.estimate_frame_count(self.format.frame_rate)
         self._frames = self._select()
 
     def __iter__(self) -> Iterator[Frame]:
@@ -61,7 +61,7 @@ class Decoder:
         self._input.close()
 
     def _select(self) -> Iterator[Frame]:
-        stream, span = self._input, self._input.options.span
+        stream, span = self._input, self._input.span
         found = False
         with naming_errors(stream.name):
             for frame in self._video:
@@ -100,8 +100,8 @@ def decode(
             writer.write(frame)
             duration += frame.duration
             if progress:
-                progress(count, decoder.frame_count)
-    return Summary(count, float(duration), decoder._input.bytes_read)
+                progress(count, decoder.estimated_frames)
+    return Summary(frames=count, duration_s=float(duration), video_bytes=decoder._input.bytes_read)
 
 
 def is_stream(path: PathLike) -> bool:

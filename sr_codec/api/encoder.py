@@ -102,7 +102,7 @@ class _Tally:
             yield packet
 
     def summary(self) -> Summary:
-        return Summary(self.frames, float(self._duration), self._bytes)
+        return Summary(frames=self.frames, duration_s=float(self._duration), video_bytes=self._bytes)
 
 
 class _Abandoned(Exception):

@@ -54,7 +54,7 @@ def enhance(
                 duration += frame.duration
                 if progress:
                     progress(count, video.frame_count and video.frame_count * settings.fps_factor)
-    return Summary(count, float(duration), enhancer.bytes_read)
+    return Summary(frames=count, duration_s=float(duration), video_bytes=enhancer.bytes_read)
 
 
 def _still(
@@ -69,4 +69,4 @@ def _still(
         if enhancer.format.pixel_aspect != 1:
             video.notify(f"the still keeps the source's pixel aspect, {enhancer.format.pixel_aspect}")
         temporary.write_bytes(png_bytes(frame, enhancer.format))
-    return Summary(1, 0.0, enhancer.bytes_read)
+    return Summary(frames=1, duration_s=0.0, video_bytes=enhancer.bytes_read)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sr_codec.api.decoder import Decoder, naming_errors
+from sr_codec.checks import check_count
 from sr_codec.decoding import class_map, find_first_group, read_message
 from sr_codec.errors import InputError, NewerStreamError, SettingsError, StreamError
 from sr_codec.frame import Packet, VideoFormat, max_pixels
@@ -20,7 +21,7 @@ from sr_codec.media.packet_writer import base_size
 from sr_codec.side_info import BlockClass, Group
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StreamInfo:
     """What `info` finds. Mode, format and base size are those at the start; shares are from 0 to 1."""
 
@@ -112,8 +113,7 @@ def draw_map(
 
     if not str(output).lower().endswith(".png"):
         raise SettingsError(f"the map's name must end in .png, not {str(output)!r}")
-    if frame < 0:
-        raise SettingsError(f"frame must be 0 or more, not {frame}")
+    check_count("frame", frame, 0)
     with atomic_output(output, force=force, inputs=[source]) as temporary:
         time, classes = _find_frame(source, frame, _whole(options))
         with Decoder(source, options=replace(_whole(options), start=time)) as decoder:

@@ -9,9 +9,9 @@ Progress = Callable[[int, int | None], None]
 """Called with the frames done and their total, which is an estimate or None."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Summary:
-    """The video that was encoded or decoded. `video_bytes` is the base stream with its side information."""
+    """The frames that a call wrote. `video_bytes` is the coded video that it wrote or, if it decodes, read."""
 
     frames: int
     duration_s: float

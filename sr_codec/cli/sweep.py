@@ -17,7 +17,7 @@ from sr_codec.errors import SettingsError
 from sr_codec.measure.settings import DEFAULT_FRAMES, DEFAULT_SYSTEMS, KINDS, SweepSettings
 
 if TYPE_CHECKING:
-    from sr_codec.measure.results import Results
+    from sr_codec.measure.results import SweepResults
 
 _EXAMPLES = """
     sr-codec sweep holiday.mov -o results
@@ -88,7 +88,7 @@ def _parse_frames(text: str) -> str:
     return text
 
 
-def _summary(results: Results) -> Iterator[str]:
+def _summary(results: SweepResults) -> Iterator[str]:
     from sr_codec.measure.deltas import tested_systems
 
     labels = {system["name"]: system["label"] for system in results["systems"]}
@@ -102,6 +102,6 @@ def _summary(results: Results) -> Iterator[str]:
                 deltas = (d for d in results["clips"][0]["deltas"] if (d["system"], d["metric"]) == pairing)
                 figure = f"not defined: {next((d['reason'] for d in deltas if d['anchor'] == mean['anchor']), '')}"
             else:
-                scope = f" on {mean['clips']} of the clips" if mean["clips"] < len(results["clips"]) else ""
+                scope = f" on {mean['clip_count']} of the clips" if mean["clip_count"] < len(results["clips"]) else ""
                 figure = f"{mean['bd_rate_percent']:+6.1f}%{scope}"
             yield f"  {labels[mean['anchor']]:{max(map(len, labels.values()))}}  {figure}"

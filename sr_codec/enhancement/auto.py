@@ -13,7 +13,7 @@ from av.video.frame import PictureType
 from sr_codec.enhancement import noise
 from sr_codec.enhancement.learned import LARGE, SMALL
 from sr_codec.enhancement.methods import INDEPENDENT_TOLERANCE, Method
-from sr_codec.enhancement.settings import EnhanceSettings
+from sr_codec.enhancement.settings import EnhanceSettings, lens_sigma, window_radius
 from sr_codec.enhancement.stream import Decoded
 
 _QUANTISER_STEPS = (4, 16, 48)
@@ -29,7 +29,8 @@ def choose(frames: Sequence[Decoded], settings: EnhanceSettings) -> Method:
     """The method for a window of `frames`. The network knows of no lens, so with one the correction counts in full."""
     step = np.mean([frame.observation.block_steps.mean() for frame in frames])
     coded_apart = all(frame.kind == PictureType.I for frame in frames)
-    quick = settings.radius <= 2 and settings.frame is None
+    quick = window_radius(settings) <= 2 and settings.frame is None
+    has_lens = lens_sigma(settings.psf) > 0
     return Method(
         noise=noise.white,
         network=SMALL if quick else LARGE,
@@ -37,6 +38,6 @@ def choose(frames: Sequence[Decoded], settings: EnhanceSettings) -> Method:
         variation=0.028,
         rounds=1,
         refinements=0 if quick else 1,
-        steps=settings.scale * (1 if quick and not settings.lens_sigma else 2),
-        share=1.0 if settings.lens_sigma else float(np.interp(step, _QUANTISER_STEPS, _SHARES)),
+        steps=settings.scale * (1 if quick and not has_lens else 2),
+        share=1.0 if has_lens else float(np.interp(step, _QUANTISER_STEPS, _SHARES)),
     )

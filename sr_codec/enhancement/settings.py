@@ -59,16 +59,12 @@ class EnhanceSettings:
                 raise SettingsError("fps_factor needs a video, but frame asks for a still: give one of them")
         if self.crop is not None:
             object.__setattr__(self, "crop", checked_crop(self.crop))
-        _lens_sigma(self.psf)
+        lens_sigma(self.psf)
 
-    @property
-    def radius(self) -> int:
-        """How many frames are used on each side of a frame."""
-        return (self.window or (5 if self.method == "auto" and self.frame is None else 7)) // 2
 
-    @property
-    def lens_sigma(self) -> float:
-        return _lens_sigma(self.psf)
+def window_radius(settings: EnhanceSettings) -> int:
+    """How many frames are used on each side of a frame."""
+    return (settings.window or (5 if settings.method == "auto" and settings.frame is None else 7)) // 2
 
 
 def checked_crop(crop: object) -> Crop:
@@ -82,7 +78,7 @@ def checked_crop(crop: object) -> Crop:
     return crop[0], crop[1], crop[2], crop[3]
 
 
-def _lens_sigma(psf: object) -> float:
+def lens_sigma(psf: object) -> float:
     match = re.fullmatch(r"area|gaussian:(\d+\.?\d{0,9}|\.\d{1,9})", psf) if isinstance(psf, str) else None
     if not match or float(match[1] or 0) > _MAX_LENS_SIGMA:
         refuse("psf", psf, f"area or gaussian:SIGMA, with SIGMA from 0 to {_MAX_LENS_SIGMA} pixels")

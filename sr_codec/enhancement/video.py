@@ -18,7 +18,7 @@ from sr_codec.enhancement.methods import METHODS, Method
 from sr_codec.enhancement.motion import BlockMotion
 from sr_codec.enhancement.observation import Camera
 from sr_codec.enhancement.region import Region
-from sr_codec.enhancement.settings import EnhanceSettings
+from sr_codec.enhancement.settings import EnhanceSettings, lens_sigma, window_radius
 from sr_codec.enhancement.stream import Decoded, StreamReader
 from sr_codec.errors import InputError
 from sr_codec.executor import usable_cores
@@ -39,9 +39,10 @@ class Enhancer:
     def __init__(self, source: Source, settings: EnhanceSettings, method: Method | None = None) -> None:
         self._source, self._settings = source, settings
         self._method = method or METHODS.get(settings.method)
-        self._camera = Camera(settings.scale, settings.lens_sigma)
+        self._camera = Camera(settings.scale, lens_sigma(settings.psf))
         self._region = Region(source.format, settings.crop, settings.scale)
-        self._distances = range(1, settings.radius + 1) if self._method else auto.distances(settings.radius)
+        radius = window_radius(settings)
+        self._distances = range(1, radius + 1) if self._method else auto.distances(radius)
         self._radius = max(self._distances, default=0)
         self.format = replace(
             self._region.format,

@@ -6,15 +6,16 @@ import hashlib
 import logging
 import os
 from collections.abc import Generator, Iterable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
 
 from sr_codec import media
+from sr_codec.checks import check_count
 from sr_codec.errors import InputError, SettingsError
 from sr_codec.frame import Frame, VideoFormat
-from sr_codec.measure.settings import SweepSettings, check_range
+from sr_codec.measure.settings import SweepSettings
 from sr_codec.media.atomic import is_device
 
 _log = logging.getLogger(__name__)
@@ -25,13 +26,15 @@ class Clip:
     """A file with a range of its own. What is None comes from the sweep's settings and options, or the file's name."""
 
     path: media.PathLike
+    _: KW_ONLY
     skip: int | None = None
     frames: int | None = None
     name: str | None = None
     options: media.InputOptions | None = None
 
     def __post_init__(self) -> None:
-        check_range(self.skip, self.frames)
+        check_count("skip", self.skip, 0)
+        check_count("frames", self.frames, 1)
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,8 @@ def find_clips(
         for file in _videos_in(path, reading) if os.path.isdir(path) else [path]:  # noqa: PTH112 (never raises)
             name = _distinct(given.name or os.fsencode(file.name).decode(errors="replace"), clips)
             skip = settings.skip if given.skip is None else given.skip
-            clips[name] = Clip(file.absolute(), skip, given.frames or settings.frames, name, reading)
+            frames = given.frames or settings.frames
+            clips[name] = Clip(file.absolute(), skip=skip, frames=frames, name=name, options=reading)
     if not clips:
         raise InputError("there are no clips to measure")
     return list(clips.values())

@@ -21,6 +21,8 @@ _log = logging.getLogger(__name__)
 
 
 class Comparison(TypedDict):
+    """What `compare --json` prints. The size is that of the frames as a player turns them."""
+
     frames: int
     width: int
     height: int
@@ -51,7 +53,7 @@ def compare(
         pictures = original.pictures(format.bit_depth, progress), result.pictures(format.bit_depth, None)
         metrics = score(*pictures, format, with_vmaf=vmaf)
     return {
-        "frames": len(metrics["psnr_y"]["frames"]),
+        "frames": len(metrics["psnr_y"]["per_frame"]),
         "width": format.width,
         "height": format.height,
         "bit_depth": format.bit_depth,
@@ -80,7 +82,7 @@ class _Video:
 def _open(path: media.PathLike, options: media.InputOptions | None, stack: ExitStack) -> _Video:
     if is_stream(path):
         decoder = stack.enter_context(Decoder(path, options=options))
-        return _Video(path, decoder.format, decoder.frame_count, decoder)
+        return _Video(path, decoder.format, decoder.estimated_frames, decoder)
     source = stack.enter_context(media.open_source(path, options))
     return _Video(path, source.format, source.frame_count, source.frames())
 

@@ -23,7 +23,7 @@ class Ladder:
     rungs: Sequence[Curve]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Delta:
     """A Bjøntegaard delta and the `span` that it averages over; or `value` None, and the `reason` for that."""
 
@@ -36,13 +36,13 @@ class _Undefined(Exception):
     pass
 
 
-def bd_rate(anchor: Curve | Ladder, test: Curve | Ladder, span: tuple[float, float] | None = None) -> Delta:
+def bd_rate(anchor: Curve | Ladder, test: Curve | Ladder, *, span: tuple[float, float] | None = None) -> Delta:
     """How many percent more bits `test` needs than `anchor`, over the qualities (within `span`) that both reach."""
     try:
         gap, (low, high) = _mean_gap(_rungs(anchor, "the anchor"), _rungs(test, "the tested"), span, by_rate=False)
     except _Undefined as undefined:
-        return Delta(None, reason=str(undefined))
-    return Delta(100 * math.expm1(gap), (low, high))
+        return Delta(value=None, reason=str(undefined))
+    return Delta(value=100 * math.expm1(gap), span=(low, high))
 
 
 def bd_psnr(anchor: Curve | Ladder, test: Curve | Ladder) -> Delta:
@@ -50,8 +50,8 @@ def bd_psnr(anchor: Curve | Ladder, test: Curve | Ladder) -> Delta:
     try:
         gap, (low, high) = _mean_gap(_rungs(anchor, "the anchor"), _rungs(test, "the tested"), None, by_rate=True)
     except _Undefined as undefined:
-        return Delta(None, reason=str(undefined))
-    return Delta(gap, (math.exp(low), math.exp(high)))
+        return Delta(value=None, reason=str(undefined))
+    return Delta(value=gap, span=(math.exp(low), math.exp(high)))
 
 
 def best_quality(ladder: Ladder, rates: NDArray[np.float64]) -> NDArray[np.float64]:

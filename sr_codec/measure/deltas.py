@@ -23,7 +23,7 @@ def curve_of(points: Sequence[Point], system: str, metric: str = "psnr_y") -> Cu
     rungs: dict[float | None, list[tuple[float, float]]] = {}
     for point in points:
         if point["system"] == system and metric in point["metrics"]:
-            rungs.setdefault(point["rung"], []).append((point["rate_kbps"], quality(point, metric)))
+            rungs.setdefault(point["anchor_scale"], []).append((point["rate_kbps"], quality(point, metric)))
     return Ladder(list(rungs.values())) if len(rungs) > 1 else next(iter(rungs.values()), [])
 
 
@@ -35,7 +35,7 @@ def clip_deltas(points: Sequence[Point], systems: Sequence[SystemEntry]) -> list
         if any(metric in point["metrics"] for point in points)
         for system in systems
         for anchor in systems
-        if anchor["anchor"] and anchor is not system
+        if anchor["is_anchor"] and anchor is not system
     ]
 
 
@@ -66,7 +66,7 @@ def mean_deltas(clips: Sequence[ClipEntry]) -> list[MeanDelta]:
             "metric": metric,
             "bd_rate_percent": _mean([delta["bd_rate_percent"] for delta in deltas]),
             "bd_psnr_db": _mean([delta["bd_psnr_db"] for delta in deltas]),
-            "clips": len(deltas),
+            "clip_count": len(deltas),
         }
         for (system, anchor, metric), deltas in pairings.items()
     ]
@@ -74,7 +74,7 @@ def mean_deltas(clips: Sequence[ClipEntry]) -> list[MeanDelta]:
 
 def tested_systems(systems: Sequence[SystemEntry]) -> list[SystemEntry]:
     """The systems that a sweep is about: sr-codec's, or where there are only anchors, all after the first."""
-    return [system for system in systems if not system["anchor"]] or list(systems[1:])
+    return [system for system in systems if not system["is_anchor"]] or list(systems[1:])
 
 
 def _rounded(value: float | None) -> float | None:

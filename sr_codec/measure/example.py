@@ -53,8 +53,8 @@ class ExampleJob:
         index = footage.count // 2
         source = _nth(footage.frames(), index).planes
         return {
-            "system": our_point,
-            "anchor": their_point,
+            "system_point": our_point,
+            "anchor_point": their_point,
             "frame": index,
             "frame_jpeg": overview_jpeg(source, footage.format),
             "classes": _classes(ours, index),
@@ -72,7 +72,9 @@ def plan_example(system: Sequence[Measured], anchor: Sequence[Measured]) -> Exam
     target = chosen[1]["rate_kbps"]
 
     def merit(pair: Measured) -> tuple[float, float]:
-        rung = [(p["rate_kbps"], quality(p, "psnr_y")) for _, p in anchor if p["rung"] == pair[1]["rung"]]
+        rung = [
+            (p["rate_kbps"], quality(p, "psnr_y")) for _, p in anchor if p["anchor_scale"] == pair[1]["anchor_scale"]
+        ]
         reached = np.nan_to_num(best_quality(Ladder([rung]), np.array([target])))[0]
         return reached, -abs(math.log(pair[1]["rate_kbps"] / target))
 

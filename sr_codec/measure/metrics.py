@@ -46,7 +46,7 @@ class Score(TypedDict):
 
     mean: float
     p5: float
-    frames: list[float]
+    per_frame: list[float]
 
 
 def psnr(reference: Plane, distorted: Plane, bit_depth: int = 8) -> float:
@@ -131,5 +131,5 @@ def _summarise(frames: Sequence[float], decimals: int) -> Score:
     return {
         "mean": round(float(np.mean(frames)), decimals),
         "p5": round(float(np.percentile(frames, LOW_PERCENTILE)), decimals),
-        "frames": [round(value, decimals) for value in frames],
+        "per_frame": [round(value, decimals) for value in frames],
     }

@@ -59,10 +59,10 @@ class PointJob:
         return {
             "crf": recipe.crf,
             "bitrate": recipe.bitrate,
-            "rung": round(recipe.scale, 4) if isinstance(recipe, PlainSettings) else None,
+            "anchor_scale": round(recipe.scale, 4) if isinstance(recipe, PlainSettings) else None,
             "base_width": width,
             "base_height": height,
-            "bytes": size,
+            "video_bytes": size,
             "rate_kbps": round(rate_kbps(size, footage), 4),
             "encode_cpu_s": round(encode_cpu_s, 4),
             "decode_cpu_s": round(decode_cpu_s, 4),

@@ -16,18 +16,18 @@ VERSION = 1
 class SystemEntry(TypedDict):
     name: str
     label: str
-    anchor: bool
+    is_anchor: bool
 
 
 class Measurement(TypedDict):
-    """One encode of one clip. `rung` is an anchor's scale, and `stream` a path within the sweep's folder."""
+    """One encode of one clip. `stream` is a path within the sweep's folder."""
 
     crf: float | None
     bitrate: int | None
-    rung: float | None
+    anchor_scale: float | None
     base_width: int
     base_height: int
-    bytes: int
+    video_bytes: int
     rate_kbps: float
     encode_cpu_s: float
     decode_cpu_s: float
@@ -56,9 +56,9 @@ class ClipDelta(Pairing):
 
 
 class MeanDelta(Pairing):
-    """The mean over the `clips` clips that have a BD-rate."""
+    """The mean over the clips that have a BD-rate."""
 
-    clips: int
+    clip_count: int
 
 
 class Crop(TypedDict):
@@ -78,8 +78,8 @@ class Crop(TypedDict):
 class Example(TypedDict):
     """A system beside an anchor that was encoded again to meet its rate. `classes` are rows of M, T and F."""
 
-    system: Point
-    anchor: Point
+    system_point: Point
+    anchor_point: Point
     frame: int
     frame_jpeg: str
     classes: list[str] | None
@@ -107,7 +107,9 @@ class Failure(TypedDict):
     error: str
 
 
-class Results(TypedDict):
+class SweepResults(TypedDict):
+    """What `sweep` returns and writes to results.json."""
+
     version: int
     versions: dict[str, str]
     settings: dict[str, Any]
@@ -117,10 +119,10 @@ class Results(TypedDict):
     clips: list[ClipEntry]
 
 
-def load_results(path: str | os.PathLike[str]) -> Results:
+def load_results(path: str | os.PathLike[str]) -> SweepResults:
     """Read a results.json of this or an earlier version."""
     try:
-        results: Results = json.loads(Path(path).read_bytes())
+        results: SweepResults = json.loads(Path(path).read_bytes())
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except ValueError:
@@ -128,6 +130,6 @@ def load_results(path: str | os.PathLike[str]) -> Results:
     version = results.get("version") if isinstance(results, dict) else None
     if isinstance(version, int) and version > VERSION:
         raise InputError(f"{path}: results of version {version} need a newer sr-codec; upgrade it")
-    if not isinstance(version, int) or not Results.__required_keys__ <= results.keys():
+    if not isinstance(version, int) or not SweepResults.__required_keys__ <= results.keys():
         raise InputError(f"{path}: not the results of a sweep")
     return results

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sr_codec.checks import check_count, check_flag
 from sr_codec.errors import SettingsError
 from sr_codec.settings import CLASSIC_CODECS, CODECS, PRESETS, EncodeSettings, Scale
 
@@ -33,7 +34,8 @@ class System:
     @classmethod
     def parse(cls, text: str, default_codec: str) -> System:
         kind, colon, codec = text.strip().partition(":")
-        kind, codec = kind.replace(f"-{EncodeSettings.preset}", ""), codec if colon else default_codec
+        kind = "adaptive" if kind == f"adaptive-{EncodeSettings.preset}" else kind
+        codec = codec if colon else default_codec
         if kind not in KINDS:
             raise SettingsError(f"a system must be one of {', '.join(KINDS)}, with an optional :CODEC, not {text!r}")
         codecs = CLASSIC_CODECS if kind in PAPER_KINDS else CODECS
@@ -77,7 +79,8 @@ class SweepSettings:
     keep_frames: bool = False
 
     def __post_init__(self) -> None:
-        self.adaptive(self.codec)
+        object.__setattr__(self, "max_base", adaptive_settings(self, self.codec).max_base)
+        check_flag("vmaf", self.vmaf)
         if not self.systems or isinstance(self.systems, str):
             raise SettingsError(f"systems must be a list of at least one name, not {self.systems!r}")
         if self.crfs and self.bitrates:
@@ -86,19 +89,19 @@ class SweepSettings:
             EncodeSettings(crf=crf)
         for bitrate in self.bitrates:
             EncodeSettings(bitrate=bitrate)
-        check_range(self.skip, self.frames)
-        object.__setattr__(self, "systems", tuple(dict.fromkeys(system.name for system in self.parsed_systems())))
+        check_count("skip", self.skip, 0)
+        check_count("frames", self.frames, 1)
+        object.__setattr__(self, "systems", tuple(dict.fromkeys(system.name for system in systems_of(self))))
         object.__setattr__(self, "crfs", tuple(sorted(set(self.crfs))))
         object.__setattr__(self, "bitrates", tuple(sorted(set(self.bitrates))))
 
-    def parsed_systems(self) -> list[System]:
-        return [System.parse(text, self.codec) for text in self.systems]
 
-    def adaptive(self, codec: str) -> EncodeSettings:
-        return EncodeSettings(codec=codec, scale=self.scale, max_base=self.max_base, keep_frames=self.keep_frames)
+def systems_of(settings: SweepSettings) -> list[System]:
+    return [System.parse(text, settings.codec) for text in settings.systems]
 
 
-def check_range(skip: int | None, frames: int | None) -> None:
-    for name, value, least in ("skip", skip, 0), ("frames", frames, 1):
-        if value is not None and (not isinstance(value, int) or value < least):
-            raise SettingsError(f"{name} must be a whole number of at least {least}, not {value!r}")
+def adaptive_settings(settings: SweepSettings, codec: str) -> EncodeSettings:
+    """What all adaptive systems on `codec` share."""
+    return EncodeSettings(
+        codec=codec, scale=settings.scale, max_base=settings.max_base, keep_frames=settings.keep_frames
+    )

@@ -7,15 +7,15 @@ import io
 from collections.abc import Iterator
 
 from sr_codec.measure.metrics import METRICS
-from sr_codec.measure.results import Results
+from sr_codec.measure.results import SweepResults
 
 _CSV_FIELDS = (
-    *("system", "crf", "bitrate", "rung", "base_width", "base_height"),
-    *("bytes", "rate_kbps", "encode_cpu_s", "decode_cpu_s"),
+    *("system", "crf", "bitrate", "anchor_scale", "base_width", "base_height"),
+    *("video_bytes", "rate_kbps", "encode_cpu_s", "decode_cpu_s"),
 )
 
 
-def as_csv(results: Results) -> str:
+def as_csv(results: SweepResults) -> str:
     """One row for each point."""
     text = io.StringIO()
     columns = ["clip", "frames", *_CSV_FIELDS, *(name + suffix for name in METRICS for suffix in ("", "_p5"))]
@@ -25,7 +25,7 @@ def as_csv(results: Results) -> str:
     return text.getvalue()
 
 
-def _csv_rows(results: Results) -> Iterator[dict[str, object]]:
+def _csv_rows(results: SweepResults) -> Iterator[dict[str, object]]:
     for clip in results["clips"]:
         for point in clip["points"]:
             row: dict[str, object] = {"clip": _spreadsheet_text(clip["name"]), "frames": clip["frames"], **point}

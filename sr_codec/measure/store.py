@@ -63,7 +63,9 @@ class Store:
         """The record, or None if it is absent or unreadable, or its stream is gone."""
         try:
             record = json.loads(self._path(key).read_bytes())
-            whole = "stream" not in record or (self.directory / record["stream"]).stat().st_size == record["bytes"]
+            whole = (
+                "stream" not in record or (self.directory / record["stream"]).stat().st_size == record["video_bytes"]
+            )
         except (OSError, ValueError, TypeError, KeyError):
             return None
         return record if whole else None

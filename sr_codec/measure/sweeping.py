@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 from sr_codec import media
 from sr_codec.api.summary import Progress
+from sr_codec.checks import check_workers
 from sr_codec.errors import Error, OutputError
 from sr_codec.executor import Outcome, run_jobs, usable_cores
 from sr_codec.measure import store, systems
@@ -24,8 +25,8 @@ from sr_codec.measure.estimate import forecast
 from sr_codec.measure.example import ExampleJob, Measured, plan_example
 from sr_codec.measure.point import PointJob
 from sr_codec.measure.report import render_report
-from sr_codec.measure.results import VERSION, ClipEntry, Failure, Measurement, Results
-from sr_codec.measure.settings import SweepSettings, System
+from sr_codec.measure.results import VERSION, ClipEntry, Failure, Measurement, SweepResults
+from sr_codec.measure.settings import SweepSettings, System, systems_of
 from sr_codec.measure.spreadsheet import as_csv
 from sr_codec.media.atomic import reporting_write_errors
 
@@ -39,7 +40,7 @@ _OUTPUTS = ("results.json", "results.csv", "report.html")
 
 def sweep(
     clips: media.PathLike | Clip | Iterable[media.PathLike | Clip],
-    directory: media.PathLike,
+    output: media.PathLike,
     settings: SweepSettings | None = None,
     *,
     options: media.InputOptions | None = None,
@@ -48,25 +49,26 @@ def sweep(
     force: bool = False,
     announce: Callable[[str], None] | None = None,
     progress: Progress | None = None,
-) -> Results:
+) -> SweepResults:
     """Measure rate and quality on video files, or folders of them, and return what goes into results.json.
 
-    Points run on `jobs` local processes (default: one per core) or on the Dask `scheduler`; those that `directory`
-    holds already are not measured again. What fails is logged and listed under "failures", and the rest goes on: this
-    raises only if nothing could be measured. `force` overwrites results that no sweep left in `directory`.
-    `announce` hears one line on what is to be done and how long it will take.
+    Points run on `jobs` local processes (default: one per core) or on the Dask `scheduler`; those that the folder
+    `output` holds already are not measured again. What fails is logged and listed under "failures", and the rest goes
+    on: this raises only if nothing could be measured. `force` overwrites results that no sweep left in `output`.
+    `announce` hears lines for people, on what is to be done and how long it may take.
     """
     settings = settings or SweepSettings()
-    recipes = {system: systems.recipes(system, settings) for system in settings.parsed_systems()}
+    check_workers(jobs, scheduler)
+    recipes = {system: systems.recipes(system, settings) for system in systems_of(settings)}
     found = find_clips([clips] if isinstance(clips, str | os.PathLike | Clip) else clips, settings, options)
-    kept = store.Store(Path(directory).absolute())
+    kept = store.Store(Path(output).absolute())
     _check_directory(kept.directory, force, [clip.path for clip in found])
     run = _Run(jobs, scheduler, progress)
     plans = [
         {system: [PointJob(footage, recipe, settings.vmaf, kept) for recipe in recipes[system]] for system in recipes}
         for footage in run.examine(found)
     ]
-    with reporting_write_errors(directory):
+    with reporting_write_errors(output):
         (kept.directory / store.FOLDER).mkdir(parents=True, exist_ok=True)
     run.measure([job for plan in plans for curve in plan.values() for job in curve], announce)
     measured = [run.collect(plan) for plan in plans]
@@ -75,7 +77,7 @@ def sweep(
     examples = [_plan_examples(curves) for curves in measured]
     run.complete(run.missing([job for group in examples for job in group]))
     entries = [run.clip_entry(*parts) for parts in zip(plans, measured, examples, strict=True)]
-    results: Results = {
+    results: SweepResults = {
         "version": VERSION,
         "versions": dict(store.versions()),
         "settings": json.loads(json.dumps(asdict(settings))),

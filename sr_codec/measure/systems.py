@@ -10,7 +10,7 @@ from sr_codec import base
 from sr_codec.errors import SettingsError
 from sr_codec.measure.anchors import PlainSettings
 from sr_codec.measure.results import SystemEntry
-from sr_codec.measure.settings import KINDS, PAPER_KINDS, SweepSettings, System
+from sr_codec.measure.settings import KINDS, PAPER_KINDS, SweepSettings, System, adaptive_settings
 from sr_codec.settings import EncodeSettings
 
 Recipe = EncodeSettings | PlainSettings
@@ -24,7 +24,7 @@ _LADDER_OVERSHOOT_QP = 5
 def entry(system: System) -> SystemEntry:
     kind, encoder = KINDS[system.kind], base.codec_named(system.codec).encoder.removeprefix("lib")
     label = f"{kind} {encoder}" if system.kind in ("full", "half") else f"{kind} ({encoder})"
-    return {"name": system.name, "label": label.replace("svtav1", "SVT-AV1"), "anchor": system.anchor}
+    return {"name": system.name, "label": label.replace("svtav1", "SVT-AV1"), "is_anchor": system.anchor}
 
 
 def recipes(system: System, settings: SweepSettings) -> list[Recipe]:
@@ -52,7 +52,7 @@ def _rungs(system: System, settings: SweepSettings) -> list[Recipe]:
     mode, _, preset = system.kind.partition("-")
     if mode == "classic":
         return [EncodeSettings(mode=mode, codec=system.codec, threads=1)]
-    return [replace(settings.adaptive(system.codec), preset=preset or EncodeSettings.preset, threads=1)]
+    return [replace(adaptive_settings(settings, system.codec), preset=preset or EncodeSettings.preset, threads=1)]
 
 
 def _rung_crf(rung: Recipe, crf: float, codec: base.BaseCodec) -> float:

@@ -58,7 +58,7 @@ def _unusual_tags(demuxer: Demuxer) -> list[str]:
 
 def _chapters(source: Input, demuxer: Demuxer) -> Iterator[Chapter]:
     """Those in the selected span, cut to it and on the output's clock."""
-    span = source.options.span
+    span = source.span
     for chapter in demuxer.container.chapters():
         time_base = fraction(chapter["time_base"]) or Fraction(1, 1000)
         start, end = (ticks * time_base - source.origin for ticks in (chapter["start"], chapter["end"]))

@@ -6,19 +6,23 @@ import math
 import os
 from dataclasses import dataclass
 from fractions import Fraction
+from numbers import Real
 
-from sr_codec.errors import SettingsError
+from sr_codec.checks import check_flag, checked_size, refuse
 from sr_codec.frame import MAX_SIZE
 
 PathLike = str | os.PathLike[str]
 
+_SIDE_RANGE = (1, 999_999_999)
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class InputOptions:
     """What to take from an input, and what a file cannot say about itself.
 
     `start` and `duration` are seconds from the beginning of the file. `size` and `pix_fmt` describe raw video, and
-    `fps` any input without times of its own; other inputs ignore them. `strict` makes damage an error.
+    `fps` any input without times of its own; other inputs ignore them. `strict` makes damage an error, and
+    pictures past `max_size` are refused.
     """
 
     start: float | Fraction = 0
@@ -30,20 +34,16 @@ class InputOptions:
     max_size: tuple[int, int] = MAX_SIZE
 
     def __post_init__(self) -> None:
-        if not 0 <= self.start < math.inf:
-            raise SettingsError(f"start is {float(self.start):g}; it must be 0 seconds or more")
-        if self.duration is not None and not 0 < self.duration < math.inf:
-            raise SettingsError(f"duration is {float(self.duration):g}; it must be more than 0 seconds")
-        if self.fps is not None and not Fraction(1, 1000) <= self.fps <= 1000:
-            raise SettingsError(f"fps is {float(self.fps):g}; it must be from 0.001 to 1000")
-        for name, size in (("size", self.size), ("max_size", self.max_size)):
-            if size is not None and min(size) < 1:
-                raise SettingsError(f"{name} is {size[0]}x{size[1]}; both sides must be 1 or more")
-
-    @property
-    def span(self) -> Span:
-        start = exact(self.start)
-        return Span(start, None if self.duration is None else start + exact(self.duration))
+        if not _is_number(self.start) or self.start < 0:
+            refuse("start", _plain(self.start), "0 seconds or more")
+        if self.duration is not None and (not _is_number(self.duration) or self.duration <= 0):
+            refuse("duration", _plain(self.duration), "more than 0 seconds")
+        if self.fps is not None and not (_is_number(self.fps) and Fraction(1, 1000) <= self.fps <= 1000):
+            refuse("fps", _plain(self.fps), "a number from 0.001 to 1000")
+        if self.size is not None:
+            object.__setattr__(self, "size", checked_size("size", self.size, _SIDE_RANGE))
+        object.__setattr__(self, "max_size", checked_size("max_size", self.max_size, _SIDE_RANGE))
+        check_flag("strict", self.strict)
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,11 @@ class Span:
     start: Fraction = Fraction(0)
     end: Fraction | None = None
 
+    @classmethod
+    def selected_by(cls, options: InputOptions) -> Span:
+        start = exact(options.start)
+        return cls(start, None if options.duration is None else start + exact(options.duration))
+
     def is_over_at(self, time: Fraction) -> bool:
         return self.end is not None and time >= self.end
 
@@ -60,3 +65,12 @@ class Span:
 def exact(value: float | Fraction) -> Fraction:
     """The decimal number that was meant: 0.1 is one tenth, not the float nearest to it."""
     return Fraction(str(value))
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and -math.inf < float(value) < math.inf
+
+
+def _plain(value: object) -> object:
+    """For messages, where a Fraction's `repr` would puzzle."""
+    return float(value) if isinstance(value, Fraction) else value

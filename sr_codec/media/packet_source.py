@@ -60,7 +60,7 @@ class PacketSource(Input):
 
     def packets(self) -> Iterator[Packet]:
         """The packets in decoding order. Call it once."""
-        for packet in self._from_entry_point(self.options.span.start):
+        for packet in self._from_entry_point(self.span.start):
             self.bytes_read += len(packet.data)
             yield packet
 

@@ -10,7 +10,7 @@ from sr_codec.errors import InputError
 from sr_codec.media.demuxer import Demuxer
 from sr_codec.media.hdr import HdrMetadata
 from sr_codec.media.location import locate
-from sr_codec.media.options import InputOptions, PathLike
+from sr_codec.media.options import InputOptions, PathLike, Span
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +26,7 @@ class Input:
     def __init__(self, path: PathLike, options: InputOptions | None = None) -> None:
         self.path = path
         self.options = options or InputOptions()
+        self.span = Span.selected_by(self.options)
         self.location = locate(path)
         self.name = self.location.name
         self._said: set[str] = set()
@@ -66,7 +67,7 @@ class Input:
 
     def estimate_frame_count(self, frame_rate: Fraction) -> int | None:
         """How many frames the options select, going by the length that the container states."""
-        span, duration = self.options.span, self.demuxer.duration
+        span, duration = self.span, self.demuxer.duration
         if duration is None or self.demuxer.is_raw_stream or self.location.pipe:
             return None
         end = duration if span.end is None else min(span.end, duration)

@@ -75,7 +75,7 @@ class Source(Input):
         if first.stamp is not None:
             self.origin = min(self.origin, first.stamp)
         self._first_time = Fraction(0) if first.stamp is None else first.stamp - self.origin
-        stated = self.demuxer.video.frames if self.options.span == Span() else 0
+        stated = self.demuxer.video.frames if self.span == Span() else 0
         self.frame_count = stated or self.estimate_frame_count(self.format.frame_rate)
 
     def frames(self, span: Span | None = None) -> Iterator[Frame]:
@@ -97,13 +97,13 @@ class Source(Input):
         demuxer = self.reopen()
         count = sum(1 for _ in demuxer.packets())
         self.release(demuxer)
-        span, rate = self.options.span, self.format.frame_rate
+        span, rate = self.span, self.format.frame_rate
         end = count if span.end is None else min(count, math.ceil(span.end * rate))
         return max(end - math.ceil(span.start * rate), 0)
 
     def sample(self, runs: Iterable[range]) -> Iterator[Iterator[Frame]]:
         """Runs of frames from about these rising positions of a seekable source. Read each before taking the next."""
-        first = max(self._first_time - self.options.span.start, Fraction(0))
+        first = max(self._first_time - self.span.start, Fraction(0))
         from_top, position = self.frames(), 0
         for run in runs:
             if self.seeks:
@@ -117,7 +117,7 @@ class Source(Input):
 
         A clock that restarts cannot be sought by, so finding one turns `seeks` off.
         """
-        demuxer, span = self.reopen(), self.options.span
+        demuxer, span = self.reopen(), self.span
         stamps, latest = array("q"), -math.inf
         for packet in demuxer.packets():
             stamp = packet.dts if demuxer.kind == "avi" else packet.pts
@@ -134,7 +134,7 @@ class Source(Input):
         return list(itertools.islice(selected, interval, None, interval))
 
     def _read(self, part: Span) -> Iterator[tuple[Frame, av.VideoFrame]]:
-        whole = self.options.span
+        whole = self.span
         ends = [end for end in (whole.end, None if part.end is None else whole.start + part.end) if end is not None]
         span = Span(whole.start + part.start, min(ends, default=None))
         decoding = self._begin(span.start)

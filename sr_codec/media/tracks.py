@@ -47,7 +47,7 @@ class TrackCopier:
 
     def __init__(self, source: Input, container: OutputContainer, kind: ContainerKind, video: Stream) -> None:
         self._source, self._container, self._kind = source, container, kind
-        self._span = source.options.span
+        self._span = source.span
         self._tracks: dict[int, _Track] = {}
         self._demuxer = demuxer = source.demuxer
         if source.seekable and len(demuxer.container.streams) > 1:

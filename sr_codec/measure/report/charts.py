@@ -102,7 +102,9 @@ def _visible_points(points: Sequence[Point], system: str, metric: str) -> list[P
         return own
     best = best_quality(ladder, np.array([point["rate_kbps"] for point in own]))
     unbeaten = [point for point, top in zip(own, best, strict=True) if not quality(point, metric) < top - 1e-6]
-    lowest = min(p["rate_kbps"] for p in points if p["system"] != system or p["rung"] == own[-1]["rung"])
+    lowest = min(
+        p["rate_kbps"] for p in points if p["system"] != system or p["anchor_scale"] == own[-1]["anchor_scale"]
+    )
     last = max(range(len(unbeaten)), key=lambda index: quality(unbeaten[index], metric))
     first = min(last, max(0, sum(point["rate_kbps"] <= lowest for point in unbeaten) - 1))
     return unbeaten[first : last + 1]
@@ -129,8 +131,8 @@ def _dots(points: Sequence[Point], metric: str, x: _Axis, y: _Axis, style: Style
 
 def frame_chart(example: Example, styles: Mapping[str, Style]) -> Markup:
     """Luma PSNR of every frame, above a row of frame types for each of the two streams."""
-    pair, height = (example["anchor"], example["system"]), 290
-    series = [point["metrics"]["psnr_y"]["frames"] for point in pair]
+    pair, height = (example["anchor_point"], example["system_point"]), 290
+    series = [point["metrics"]["psnr_y"]["per_frame"] for point in pair]
     floor = height - _BOTTOM
     x = _Axis(-0.5, len(series[0]) - 0.5, _LEFT, _RIGHT)
     y = _Axis.around([*series[0], *series[1]], floor - 2 * _FRAME_TYPE_ROW - 4, _TOP)

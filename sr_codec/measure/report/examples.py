@@ -16,7 +16,7 @@ _EQUAL_RATE = 0.05
 
 
 def example_section(clip: ClipEntry, example: Example, styles: Mapping[str, Style], *, opened: bool) -> Markup:
-    ours, theirs = example["system"], example["anchor"]
+    ours, theirs = example["system_point"], example["anchor_point"]
     system, anchor = styles[ours["system"]], styles[theirs["system"]]
     equal = abs(theirs["rate_kbps"] / ours["rate_kbps"] - 1) <= _EQUAL_RATE
     title = f"{system.label} beside {anchor.label}, at {'equal rate' if equal else 'the nearest rate that it reaches'}"

@@ -13,7 +13,7 @@ from sr_codec.measure.report.charts import Style, legend, rate_chart
 from sr_codec.measure.report.examples import example_section
 from sr_codec.measure.report.markup import Content, Markup, tag
 from sr_codec.measure.report.tables import point_table, speed_table, summary_table
-from sr_codec.measure.results import ClipEntry, Results
+from sr_codec.measure.results import ClipEntry, SweepResults
 
 _OUR_COLOURS = ("#d1400f", "#b5177e", "#c98a00", "#7a2fc4", "#8a4b1f", "#e8638c")
 _ANCHOR_COLOURS = ("#39424e", "#1673c4", "#12917a", "#8b78d6", "#7f8f1e", "#4fb3d9", "#949ca6")
@@ -30,7 +30,7 @@ _METHOD = (
 )
 
 
-def render_report(results: Results) -> str:
+def render_report(results: SweepResults) -> str:
     """The report as one HTML page that needs no other file and no network."""
     styles, clips = _styles(results), results["clips"]
     metrics = [m for m in CURVE_METRICS if any(m in point["metrics"] for clip in clips for point in clip["points"])]
@@ -61,19 +61,19 @@ def _asset(name: str) -> Markup:
     return Markup(files(__package__).joinpath(name).read_text(encoding="utf-8"))
 
 
-def _styles(results: Results) -> dict[str, Style]:
+def _styles(results: SweepResults) -> dict[str, Style]:
     colours = {False: cycle(_OUR_COLOURS), True: cycle(_ANCHOR_COLOURS)}
-    return {s["name"]: Style(s["label"], next(colours[s["anchor"]]), s["anchor"]) for s in results["systems"]}
+    return {s["name"]: Style(s["label"], next(colours[s["is_anchor"]]), s["is_anchor"]) for s in results["systems"]}
 
 
-def _verdicts(results: Results, styles: Mapping[str, Style]) -> Iterator[Markup]:
+def _verdicts(results: SweepResults, styles: Mapping[str, Style]) -> Iterator[Markup]:
     for system in tested_systems(results["systems"]):
         phrases: list[Content] = []
         for mean in results["summary"]:
             rate = mean["bd_rate_percent"]
             if (mean["system"], mean["metric"]) == (system["name"], "psnr_y") and rate is not None:
                 amount = tag("b.gain", f"{-rate:.1f}% fewer") if rate < 0 else tag("b.loss", f"{rate:.1f}% more")
-                scope = f" (on {mean['clips']} of the clips)" if mean["clips"] < len(results["clips"]) else ""
+                scope = f" (on {mean['clip_count']} of the clips)" if mean["clip_count"] < len(results["clips"]) else ""
                 anchor = re.sub(r"^(Full|Half|Bicubic)", lambda word: word[0].lower(), styles[mean["anchor"]].label)
                 phrases.append([amount, f" bits than {anchor}{scope}"])
         if phrases:
@@ -81,7 +81,7 @@ def _verdicts(results: Results, styles: Mapping[str, Style]) -> Iterator[Markup]
             yield tag("p.verdict", "For the same luma PSNR, ", tag("b", system["label"]), " needs ", listed, ".")
 
 
-def _failures(results: Results) -> Content:
+def _failures(results: SweepResults) -> Content:
     items = [tag("li", f"{f['clip']}, {f['task']}: {f['error']}") for f in results["failures"]]
     return items and tag("section.failures", tag("h2", "Failed, and left out below"), tag("ul", items))
 
@@ -102,7 +102,7 @@ def _by_metric(metrics: Sequence[str], view: Callable[[str], Content]) -> Conten
     return [tag("div", view(name), data_metric=name, hidden=index > 0) for index, name in enumerate(metrics)]
 
 
-def _summary(results: Results, styles: Mapping[str, Style], metrics: Sequence[str]) -> Content:
+def _summary(results: SweepResults, styles: Mapping[str, Style], metrics: Sequence[str]) -> Content:
     note = (
         "BD-rate: negative means fewer bits than the anchor for the same quality. "
         "Beside it is the BD-PSNR, and under it the range of quality that it covers."
@@ -127,7 +127,7 @@ def _clip_section(index: int, clip: ClipEntry, styles: Mapping[str, Style], metr
     )
 
 
-def _method(results: Results) -> Markup:
+def _method(results: SweepResults) -> Markup:
     def listing(title: str, values: Mapping[str, object]) -> Markup:
         texts = {k: ", ".join(map(str, v)) if isinstance(v, list | tuple) else v for k, v in values.items() if v}
         return tag("p.note", f"{title}: ", "; ".join(f"{name} {text}" for name, text in texts.items()), ".")

@@ -9,12 +9,12 @@ from sr_codec.measure.deltas import tested_systems
 from sr_codec.measure.metrics import METRICS
 from sr_codec.measure.report.charts import Style, swatch
 from sr_codec.measure.report.markup import Content, Markup, tag
-from sr_codec.measure.results import ClipDelta, ClipEntry, MeanDelta, Pairing, Point, Results
+from sr_codec.measure.results import ClipDelta, ClipEntry, MeanDelta, Pairing, Point, SweepResults
 
 _Delta = TypeVar("_Delta", bound=Pairing)
 
 
-def summary_table(results: Results, styles: Mapping[str, Style], metric: str) -> Markup:
+def summary_table(results: SweepResults, styles: Mapping[str, Style], metric: str) -> Markup:
     """BD-rates: a column for each anchor, and for each tested system its mean above its clips."""
     anchors, clips = [name for name, style in styles.items() if style.anchor], results["clips"]
     rows = []
@@ -37,7 +37,7 @@ def _find(deltas: Iterable[_Delta], system: str, anchor: str, metric: str) -> _D
 def _mean_cell(mean: MeanDelta | None, clips: int) -> Markup:
     if mean is None:
         return tag("td")
-    return _delta_cell(mean, f"{mean['clips']} of {clips} clips" if mean["clips"] < clips else None)
+    return _delta_cell(mean, f"{mean['clip_count']} of {clips} clips" if mean["clip_count"] < clips else None)
 
 
 def _clip_cell(delta: ClipDelta | None) -> Markup:
@@ -56,7 +56,7 @@ def _delta_cell(delta: Pairing, note: str | None) -> Markup:
     return tag("td", tag(f"b.{verdict}", f"{rate:+.1f}%"), details)
 
 
-def speed_table(results: Results, styles: Mapping[str, Style]) -> Markup:
+def speed_table(results: SweepResults, styles: Mapping[str, Style]) -> Markup:
     rows = []
     for name, style in styles.items():
         runs = [(clip["frames"], p) for clip in results["clips"] for p in clip["points"] if p["system"] == name]
@@ -81,7 +81,7 @@ def point_table(clip: ClipEntry, styles: Mapping[str, Style]) -> Markup:
 def _point_cells(point: Point, metrics: Sequence[str]) -> Iterator[Content]:
     yield f"CRF {point['crf']:g}" if point["bitrate"] is None else f"{point['bitrate'] / 1000:,g} kb/s"
     yield f"{point['base_width']}x{point['base_height']}"
-    yield f"{point['bytes']:,}"
+    yield f"{point['video_bytes']:,}"
     yield f"{point['rate_kbps']:,.1f}"
     for name in metrics:
         score, decimals = point["metrics"].get(name), METRICS[name].decimals
