@@ -137,3 +137,4 @@ def test_the_map_tints_blocks_by_class(tmp_path):
     assert texture[2] > texture[0] + 50  # blue
     assert min(flat[:2]) > flat[2] + 50  # yellow
     assert main(["info", "out.mp4", "--map", "other.png", "--frame", "10"]) == 1
+    assert main(["info", "out.mp4", "--frame", "7"]) == 2

@@ -21,6 +21,7 @@ _EXAMPLES = """\
 sr-codec encode holiday.mov -o small.mp4
 sr-codec decode small.mp4 -o - | mpv -
 sr-codec info small.mp4
+sr-codec sweep holiday.mov -o results
 sr-codec encode --help
 """
 _SIGNAL_EXIT = 128

@@ -9,6 +9,7 @@ import sr_codec
 from sr_codec.cli import options
 from sr_codec.cli.progress import show_progress
 
+_DETAILS = "It prints PSNR, SSIM and VMAF. Frames are paired by order, so their size and number must be equal."
 _EXAMPLES = """
     sr-codec compare holiday.mov small.mp4
     sr-codec compare holiday.mov small.mp4 --json
@@ -16,10 +17,16 @@ _EXAMPLES = """
 
 
 def add_parser(subparsers: options.Subparsers) -> None:
-    parser = options.add_command(subparsers, "compare", "measure a video's quality against its source", _EXAMPLES)
+    parser = options.add_command(
+        subparsers, "compare", "measure a video's quality against its source", _DETAILS, _EXAMPLES
+    )
     add = parser.add_argument
     add("reference", metavar="REFERENCE", help="the source; --start and --duration select from it alone")
-    add("distorted", metavar="DISTORTED", help="any video with the same frames, or a stream made by encode")
+    add(
+        "distorted",
+        metavar="DISTORTED",
+        help="any video with the same frames, or a file made by encode, which is decoded first",
+    )
     add("--json", action="store_true", help="print JSON, with every frame's figures")
     add("--no-vmaf", dest="vmaf", action="store_false", help="leave out VMAF, which takes most of the time")
     options.add_input_options(parser)

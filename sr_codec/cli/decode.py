@@ -9,6 +9,7 @@ import sr_codec
 from sr_codec.cli import options
 from sr_codec.cli.progress import closing_line, describe_run, show_progress
 
+_DETAILS = "For video that sr-codec did not encode, see `sr-codec enhance`."
 _EXAMPLES = """
     sr-codec decode small.mp4 -o full.mkv
     sr-codec decode small.mp4 -o - | mpv -
@@ -17,8 +18,10 @@ _EXAMPLES = """
 
 
 def add_parser(subparsers: options.Subparsers) -> None:
-    parser = options.add_command(subparsers, "decode", "rebuild the full-size video from a stream", _EXAMPLES)
-    parser.add_argument("input", metavar="IN", help="a stream made by encode, or - for a pipe")
+    parser = options.add_command(
+        subparsers, "decode", "rebuild the full video from what encode wrote", _DETAILS, _EXAMPLES
+    )
+    parser.add_argument("input", metavar="IN", help="a file made by encode, or - for a pipe")
     options.add_output_options(parser, "lossless .mkv, visually lossless .mp4, .y4m, or - for Y4M on standard output")
     options.add_threads_option(parser.add_argument)
     options.add_input_options(parser, raw=False)

@@ -11,6 +11,10 @@ from sr_codec.cli import options, parsing
 from sr_codec.cli.options import checked
 from sr_codec.cli.progress import closing_line, describe_run, show_progress
 
+_DETAILS = (
+    "The output holds the base: a standard stream, often smaller in size and frame rate, that ordinary players show. "
+    "`sr-codec decode` rebuilds the full video from it."
+)
 _EXAMPLES = """
     sr-codec encode holiday.mov -o small.mp4
     sr-codec encode talk.mkv -o talk.webm --codec av1 --bitrate 300k
@@ -21,15 +25,31 @@ _SETTINGS = ("mode", "codec", "crf", "bitrate", "preset", "scale", "max_base", "
 
 
 def add_parser(subparsers: options.Subparsers) -> None:
-    parser = options.add_command(subparsers, "encode", "encode a video", _EXAMPLES)
+    parser = options.add_command(subparsers, "encode", "compress a video", _DETAILS, _EXAMPLES)
     parser.add_argument("input", metavar="IN", help="a video, numbered images (f%%04d.png), a URL, or - for a pipe")
-    options.add_output_options(parser, ".mp4, .mkv, .webm or .ts, or a raw .h264, .m4v, .hevc or .obu")
+    options.add_output_options(
+        parser, ".mp4, .mkv, .ts (not av1), .webm (av1 only), or a raw .h264, .m4v, .hevc or .obu"
+    )
 
     add = parser.add_argument_group("coding").add_argument
-    add("--mode", choices=settings.MODES, help="adaptive (default), or the method of Barreto et al. to the letter")
-    add("--codec", choices=settings.CODECS, help="the base codec (default h264)")
-    add("--crf", type=checked(parsing.parse_number), metavar="N", help="quality on the codec's scale; lower is better")
-    add("--bitrate", type=checked(parsing.parse_bitrate), metavar="RATE", help="mean video rate, such as 500k")
+    add(
+        "--mode",
+        choices=settings.MODES,
+        help="adaptive (default), or for research classic: Barreto et al. (2007) to the letter",
+    )
+    add("--codec", choices=settings.CODECS, help="the standard codec of the base (default h264)")
+    add(
+        "--crf",
+        type=checked(parsing.parse_number),
+        metavar="N",
+        help="quality, lower is better: 0 to 51 (default 23, for hevc 28), or for av1 1 to 70 (default 35)",
+    )
+    add(
+        "--bitrate",
+        type=checked(parsing.parse_bitrate),
+        metavar="RATE",
+        help="mean video rate in bits a second, such as 500k, in place of --crf",
+    )
     options.add_threads_option(add)
     add(
         "--base-option",
@@ -41,15 +61,17 @@ def add_parser(subparsers: options.Subparsers) -> None:
     )
 
     add = parser.add_argument_group("adaptive mode").add_argument
-    add("--preset", choices=settings.PRESETS, help="time spent on making the file smaller (default medium)")
-    add("--scale", type=checked(parsing.parse_scale), metavar="S", help="auto (default), per-shot, or 1 to 4")
-    add("--max-base", type=checked(parsing.parse_size), metavar="WxH", help="the largest base allowed")
-    add("--keep-frames", action="store_true", help="never drop frames from the base")
+    add(
+        "--preset",
+        choices=settings.PRESETS,
+        help="time spent on a smaller file; fast also decodes fastest (default medium)",
+    )
+    options.add_base_options(add)
     add("--keyint", type=checked(parsing.parse_count), metavar="N", help="most frames between key frames (default 250)")
 
-    add = parser.add_argument_group("long files").add_argument
-    add("--jobs", type=checked(parsing.parse_count), metavar="N", help="encode N chunks at a time")
-    add("--scheduler", metavar="ADDRESS", help="encode chunks on this Dask scheduler's workers")
+    add = parser.add_argument_group("long files, in chunks of --keyint frames").add_argument
+    add("--jobs", type=checked(parsing.parse_count), metavar="N", help="encode N chunks at a time on this machine")
+    add("--scheduler", metavar="ADDRESS", help="or on a Dask scheduler whose workers see the same paths")
     add("--resume", action="store_true", help="keep finished chunks if interrupted, and use those already there")
     options.add_input_options(parser)
 

@@ -12,6 +12,7 @@ from sr_codec.cli.parsing import parse_count, parse_crop
 from sr_codec.cli.progress import closing_line, show_progress
 from sr_codec.enhancement.settings import METHODS, MOTIONS, EnhanceSettings
 
+_DETAILS = "Each frame gains detail from its neighbours. For what sr-codec encoded, use `sr-codec decode`."
 _EXAMPLES = """
     sr-codec enhance old.avi -o sharper.mp4
     sr-codec enhance call.mp4 -o smooth.mkv --fps-factor 2
@@ -20,29 +21,37 @@ _EXAMPLES = """
 
 
 def add_parser(subparsers: options.Subparsers) -> None:
-    parser = options.add_command(subparsers, "enhance", "enlarge any compressed video, or one still from it", _EXAMPLES)
+    parser = options.add_command(
+        subparsers, "enhance", "enlarge any compressed video, or one still from it", _DETAILS, _EXAMPLES
+    )
     add = parser.add_argument
     add("input", metavar="IN", help="a video as its encoder left it, or - for a pipe")
     options.add_output_options(parser, ".mkv, .mp4, .y4m, - for Y4M on standard output, or with --frame a .png")
     add(
         "--scale", type=options.checked(parse_count), metavar="N", help="2 (default), 3 or 4 times the width and height"
     )
-    add("--method", metavar="NAME", help=f"{METHODS[0]} (default), {', '.join(METHODS[1:])}")
+    add(
+        "--method", metavar="NAME", help=f"{METHODS[0]} (default, and the best), or a paper's: {', '.join(METHODS[1:])}"
+    )
     add(
         "--frame",
         type=options.checked(parse_count),
         metavar="N",
         help="make a still of this frame, counted from 0 at --start",
     )
-    add("--crop", type=options.checked(parse_crop), metavar="X,Y,W,H", help="only this part of the source")
+    add("--crop", type=options.checked(parse_crop), metavar="X,Y,W,H", help="only this part, in the source's pixels")
     add(
         "--window",
         type=options.checked(parse_count),
         metavar="N",
-        help="frames merged into each one: odd, 1 to 31 (default 5 or 7)",
+        help="frames merged into each one: odd, 1 to 31 (default 7; 5 for auto on video)",
     )
     add("--fps-factor", type=options.checked(parse_count), metavar="N", help="2 doubles the frame rate")
-    add("--psf", metavar="BLUR", help="the camera's blur: area (default), or gaussian:SIGMA to undo a lens's too")
+    add(
+        "--psf",
+        metavar="BLUR",
+        help="the camera's blur: area (default), or gaussian:SIGMA to also undo a lens blur of up to 3 pixels",
+    )
     add(
         "--motion",
         metavar="MODEL",

@@ -10,7 +10,9 @@ from typing import Any
 import sr_codec
 from sr_codec.cli import options, parsing
 from sr_codec.cli.progress import byte_count
+from sr_codec.errors import SettingsError
 
+_DETAILS = "Its blocks are of three classes: M (moving), T (still texture) and F (flat)."
 _EXAMPLES = """
     sr-codec info small.mp4
     sr-codec info small.mp4 --json
@@ -19,20 +21,22 @@ _EXAMPLES = """
 
 
 def add_parser(subparsers: options.Subparsers) -> None:
-    parser = options.add_command(subparsers, "info", "describe a stream", _EXAMPLES)
+    parser = options.add_command(subparsers, "info", "describe what encode wrote", _DETAILS, _EXAMPLES)
     add = parser.add_argument
-    add("input", metavar="FILE", help="a stream made by encode, or - for a pipe")
+    add("input", metavar="FILE", help="a file made by encode, or - for a pipe")
     add("--json", action="store_true", help="print JSON")
-    add("--map", metavar="PNG", help="draw the block classes over a frame")
-    add("--frame", type=options.checked(parsing.parse_count), default=0, metavar="N", help="that frame (default 0)")
+    add("--map", metavar="PNG", help="also write a picture of a frame, with its blocks tinted by class")
+    add("--frame", type=options.checked(parsing.parse_count), metavar="N", help="the frame for --map (default 0)")
     add("--force", action="store_true", help="overwrite PNG if it exists")
     options.add_input_options(parser, span=False, raw=False)
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.frame is not None and not args.map:
+        raise SettingsError(f"frame {args.frame} needs --map")
     reading = options.input_options(args)
     if args.map:
-        sr_codec.draw_map(args.input, args.map, frame=args.frame, options=reading, force=args.force)
+        sr_codec.draw_map(args.input, args.map, frame=args.frame or 0, options=reading, force=args.force)
     found = sr_codec.info(args.input, options=reading)
     print(json.dumps(_flat(found), indent=2) if args.json else _table(found))
 

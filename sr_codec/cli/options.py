@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, TypeVar
 
-from sr_codec.cli.parsing import parse_count, parse_rate, parse_size, parse_time
+from sr_codec.cli.parsing import parse_count, parse_rate, parse_scale, parse_size, parse_time
 from sr_codec.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -33,11 +33,13 @@ class Parser(argparse.ArgumentParser):
         raise SettingsError(f"{message} (see {self.prog} --help)")
 
 
-def add_command(subparsers: Subparsers, name: str, summary: str, examples: str) -> argparse.ArgumentParser:
+def add_command(
+    subparsers: Subparsers, name: str, summary: str, details: str, examples: str
+) -> argparse.ArgumentParser:
     """A command's parser, with --quiet. `summary` is a lower-case phrase, and `examples` one command a line."""
-    description = f"{summary[0].upper()}{summary[1:]}."
+    description = f"{summary[0].upper()}{summary[1:]}. {details}"
     parser: Parser = subparsers.add_parser(name, help=summary, description=description, examples=examples)
-    parser.add_argument("-q", "--quiet", action="store_true", help="no progress or closing line, only warnings")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print no progress, only warnings and errors")
     return parser
 
 
@@ -50,17 +52,30 @@ def add_threads_option(add: Callable[..., object]) -> None:
     add("--threads", type=checked(parse_count), metavar="N", help="worker threads (default: one for each core)")
 
 
+def add_base_options(add: Callable[..., object]) -> None:
+    """Add --scale, --max-base and --keep-frames."""
+    scale = "how many times smaller the base's sides are: auto (default), per-shot, or 1 to 4, such as 1.5 or 4/3"
+    add("--scale", type=checked(parse_scale), metavar="S", help=scale)
+    add("--max-base", type=checked(parse_size), metavar="WxH", help="the largest picture size that the base may have")
+    add("--keep-frames", action="store_true", help="never drop frames from the base")
+
+
 def add_input_options(parser: argparse.ArgumentParser, *, span: bool = True, raw: bool = True) -> None:
     """Add --strict and --max-size; with `span`, --start and --duration; with `raw`, --size, --fps and --pix-fmt."""
     add = parser.add_argument_group("input").add_argument
     if span:
         add("--start", type=checked(parse_time), metavar="T", help="begin here: seconds or [H:]M:S")
-        add("--duration", type=checked(parse_time), metavar="T", help="take no more than this")
+        add("--duration", type=checked(parse_time), metavar="T", help="take no more than this: seconds or [H:]M:S")
     if raw:
-        add("--size", type=checked(parse_size), metavar="WxH", help="picture size of raw video")
-        add("--fps", type=checked(parse_rate), metavar="N", help="frame rate of raw video or images (default 25)")
+        add("--size", type=checked(parse_size), metavar="WxH", help="picture size of raw video, such as a .yuv")
+        add(
+            "--fps",
+            type=checked(parse_rate),
+            metavar="N",
+            help="frame rate of an input without times (default: its own, or 25)",
+        )
         add("--pix-fmt", metavar="NAME", help="pixel format of raw video (default yuv420p)")
-    add("--strict", action="store_true", help="fail on damaged or truncated input")
+    add("--strict", action="store_true", help="fail on damaged or truncated input, in place of a warning")
     add("--max-size", type=checked(parse_size), metavar="WxH", help="refuse larger pictures (default 8192x8192)")
 
 

@@ -14,44 +14,73 @@ from sr_codec.cli import options, parsing
 from sr_codec.cli.options import Value, checked
 from sr_codec.cli.progress import closing_line, show_progress
 from sr_codec.errors import SettingsError
-from sr_codec.measure.settings import DEFAULT_FRAMES, DEFAULT_SYSTEMS, KINDS, SweepSettings
+from sr_codec.measure.settings import DEFAULT_FRAMES, DEFAULT_SYSTEMS, SweepSettings
 
 if TYPE_CHECKING:
     from sr_codec.measure.results import SweepResults
 
+_DETAILS = (
+    "Each clip is coded at several qualities, by sr-codec and by plain encoders. It prints BD-rates (negative means "
+    "fewer bits for the same quality) and writes report.html, results.json and results.csv."
+)
 _EXAMPLES = """
     sr-codec sweep holiday.mov -o results
     sr-codec sweep holiday.mov -o results --systems adaptive-fast,ladder --crf 30,35,40 --no-vmaf
     sr-codec sweep clips -o results --frames all --scheduler tcp://head:8786
 """
+_SYSTEMS_HELP = (
+    "sr-codec as adaptive, adaptive-fast, adaptive-slow or classic; a plain encoder as full (size), half, ladder "
+    "(the best of five sizes), or the paper's model1 or bicubic; each with an optional :CODEC "
+    f"(default {','.join(DEFAULT_SYSTEMS)})"
+)
 _SETTINGS = ("systems", "codec", "crfs", "bitrates", "skip", "vmaf", "scale", "max_base", "keep_frames")
 
 
 def add_parser(subparsers: options.Subparsers) -> None:
-    parser = options.add_command(subparsers, "sweep", "measure what sr-codec saves on your clips", _EXAMPLES)
+    parser = options.add_command(subparsers, "sweep", "measure what sr-codec saves on your clips", _DETAILS, _EXAMPLES)
     add = parser.add_argument
-    add("clips", nargs="+", metavar="CLIP_OR_FOLDER")
-    add("-o", "--output", required=True, metavar="DIR", help="for the report; points already in it are used again")
+    add("clips", nargs="+", metavar="CLIP_OR_FOLDER", help="a video file, or a folder of them")
+    add(
+        "-o",
+        "--output",
+        required=True,
+        metavar="DIR",
+        help="the folder for the results; a sweep into it again measures only what is missing",
+    )
     add("--force", action="store_true", help="overwrite results in DIR that no sweep wrote")
 
     add = parser.add_argument_group("what to measure").add_argument
-    systems = f"any of {', '.join(KINDS)}, each with an optional :CODEC (default {', '.join(DEFAULT_SYSTEMS)})"
-    add("--systems", type=_listed(str), metavar="A,B", help=systems)
-    add("--codec", choices=settings.CODECS, help="for the systems that name none (default h264)")
-    add("--crf", dest="crfs", type=_listed(parsing.parse_number), metavar="N,N", help="(default 28,33,38,43 for h264)")
-    add("--bitrate", dest="bitrates", type=_listed(parsing.parse_bitrate), metavar="R,R", help="such as 64k,256k,1M")
-    add("--frames", type=checked(_parse_frames), metavar="N", help=f"of each clip, or all (default {DEFAULT_FRAMES})")
+    add("--systems", type=_listed(str), metavar="A,B", help=_SYSTEMS_HELP)
+    add("--codec", choices=settings.CODECS, help="the codec of the systems that name none (default h264)")
+    add(
+        "--crf",
+        dest="crfs",
+        type=_listed(parsing.parse_number),
+        metavar="N,N",
+        help="qualities on the scale of --codec (default 28,33,38,43, or their like for av1)",
+    )
+    add(
+        "--bitrate",
+        dest="bitrates",
+        type=_listed(parsing.parse_bitrate),
+        metavar="R,R",
+        help="rates in place of --crf, such as 64k,256k,1M",
+    )
+    add(
+        "--frames",
+        type=checked(_parse_frames),
+        metavar="N",
+        help=f"how many to take from each clip, or all (default {DEFAULT_FRAMES}; all with --duration)",
+    )
     add("--skip", type=checked(parsing.parse_count), metavar="N", help="leave out each clip's first N frames")
     add("--no-vmaf", dest="vmaf", action="store_false", help="leave out VMAF, which takes most of the time")
 
     add = parser.add_argument_group("adaptive systems, as for encode").add_argument
-    add("--scale", type=checked(parsing.parse_scale), metavar="S", help="auto (default), per-shot, or 1 to 4")
-    add("--max-base", type=checked(parsing.parse_size), metavar="WxH", help="the largest base allowed")
-    add("--keep-frames", action="store_true", help="never drop frames from the base")
+    options.add_base_options(add)
 
-    add = parser.add_argument_group("where to run").add_mutually_exclusive_group().add_argument
-    add("--jobs", type=checked(parsing.parse_count), metavar="N", help="local processes (default: one per core)")
-    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers see the same paths")
+    add = parser.add_argument_group("where to run").add_argument
+    add("--jobs", type=checked(parsing.parse_count), metavar="N", help="local processes (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="or a Dask scheduler whose workers see the same paths")
     options.add_input_options(parser)
 
 
