@@ -1,4 +1,5 @@
 import csv
+import itertools
 import json
 import shutil
 import tracemalloc
@@ -17,6 +18,7 @@ from sr_codec.measure import store, sweeping, systems
 from sr_codec.measure.anchors import PlainSettings
 from sr_codec.measure.clips import Clip, examine
 from sr_codec.measure.comparison import compare
+from sr_codec.measure.estimate import Forecast
 from sr_codec.measure.point import PointJob, encode
 from sr_codec.measure.settings import SweepSettings, System
 from sr_codec.measure.sweeping import sweep
@@ -54,7 +56,7 @@ def test_command_writes_results_that_encode_and_compare_confirm(clip, tmp_path, 
     options = ["--systems", "classic,model1,half", "--crf", "20,28,36", "--jobs", "1"]
     assert main(["sweep", str(clip), "-o", str(out), *options]) == 0
     printed = capsys.readouterr()
-    assert "9 points to measure: about" in printed.err
+    assert "9 points to measure: under a minute, as a rough guess" in printed.err
     assert "Model I (x264)" in printed.out
 
     (entry,) = json.loads((out / "results.json").read_text())["clips"]
@@ -237,8 +239,36 @@ def test_crfs_are_carried_to_each_codec_and_rung():
     assert set(crfs("half")) | set(crfs("full")) < set(crfs("ladder"))
     assert len(set(crfs("full:av1"))) == 4 and min(crfs("full:av1")) > 40
     assert crfs("adaptive:av1", codec="av1", crfs=[60, 40]) == [40, 60]
+    for codec in "h264", "hevc":
+        assert crfs("full:av1", codec=codec, crfs=[28, 33, 38, 43]) == crfs("full:av1", codec="av1")
+    assert crfs("full:hevc", codec="av1", crfs=[40, 60]) == crfs("full:h264", codec="av1", crfs=[40, 60])
     with pytest.raises(SettingsError, match="systems"):
         SweepSettings(systems="full")
+
+
+@pytest.mark.parametrize("codec", ["hevc", "av1"])
+def test_a_ten_bit_sweep_on_a_newer_codec_has_anchors_of_that_codec(ran, tmp_path, codec):
+    assert {f"{kind}:{codec}" for kind in ("adaptive", "full", "ladder")} < set(SweepSettings(codec=codec).systems)
+    source = clips.pan(64, 64, 3, bit_depth=10).write_y4m(tmp_path / "deep.y4m")
+    results = sweep(source, tmp_path / "out", quick("adaptive-fast", "full", codec=codec, crfs=[]))
+    (entry,) = results["clips"]
+    assert (results["failures"], entry["bit_depth"], len(entry["points"])) == ([], 10, 8)
+    assert (results["summary"][0]["anchor"], results["summary"][0]["clip_count"]) == (f"full:{codec}", 1)
+    point = entry["points"][0]
+    stream = tmp_path / "out" / point["stream"]
+    assert compare(source, stream, vmaf=False)["metrics"] == point["metrics"]
+    found = sr_codec.info(stream)
+    assert (found.codec, found.format.bit_depth, found.frames) == (codec, 10, 3)
+    assert (found.video_bytes, found.base_width) == (point["video_bytes"], point["base_width"])
+
+
+def test_the_forecast_follows_the_pace_of_finished_points(clip, tmp_path):
+    footage, kept = examine(Clip(clip)), store.Store(tmp_path)
+    jobs = [PointJob(footage, PlainSettings("h264", crf), False, kept) for crf in range(8)]
+    forecast = Forecast(jobs, clock=itertools.count(step=600).__next__)
+    assert forecast.guess(None) == "under a minute of work for one core, as a rough guess"
+    lines = [forecast.revised(job.key) for job in jobs]
+    assert list(filter(None, lines)) == [f"about {left} minutes left, at the pace so far" for left in (70, 50, 30)]
 
 
 def test_memory_of_a_point_does_not_grow_with_the_clip(tmp_path):

@@ -21,7 +21,7 @@ from sr_codec.measure import store, systems
 from sr_codec.measure.anchors import PlainSettings
 from sr_codec.measure.clips import Clip, Footage, examine, find_clips
 from sr_codec.measure.deltas import clip_deltas, mean_deltas, tested_systems
-from sr_codec.measure.estimate import forecast
+from sr_codec.measure.estimate import Forecast
 from sr_codec.measure.example import ExampleJob, Measured, plan_example
 from sr_codec.measure.point import PointJob
 from sr_codec.measure.report import render_report
@@ -147,11 +147,17 @@ class _Run:
 
     def measure(self, points: Sequence[PointJob], announce: Callable[[str], None] | None) -> None:
         missing = self.missing(points)
+        forecast = Forecast(missing)
         if announce and missing:
             cores = None if self.scheduler else min(self.processes or usable_cores(), usable_cores())
             kept = f" ({len(self.records)} are there already)" if self.records else ""
-            announce(f"{len(missing)} points to measure{kept}: {forecast(missing, cores)}")
-        self.complete(missing)
+            announce(f"{len(missing)} points to measure{kept}: {forecast.guess(cores)}")
+
+        def revise(key: str) -> None:
+            if announce and (line := forecast.revised(key)):
+                announce(line)
+
+        self.complete(missing, revise)
 
     def missing(self, jobs: Sequence[_Stored]) -> list[_Stored]:
         """Load what the store has, and return the rest, each once."""
@@ -159,7 +165,7 @@ class _Run:
         self.records |= {key: record for key, job in distinct.items() if (record := job.store.load(key))}
         return [job for key, job in distinct.items() if key not in self.records]
 
-    def complete(self, jobs: Sequence[PointJob | ExampleJob]) -> None:
+    def complete(self, jobs: Sequence[PointJob | ExampleJob], finished: Callable[[str], None] | None = None) -> None:
         total = self.done + len(jobs)
         for outcome in self._outcomes(partial(_work, store.versions()), jobs):
             if outcome.error:
@@ -167,6 +173,8 @@ class _Run:
             else:
                 self.records[outcome.job.key] = outcome.result
             self.done += 1
+            if finished:
+                finished(outcome.job.key)
             if self.progress:
                 self.progress(self.done, total)
 

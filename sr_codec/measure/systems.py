@@ -76,7 +76,16 @@ def _translate(crfs: Sequence[float], source: base.BaseCodec, target: base.BaseC
     if source.crf_range == target.crf_range:
         return list(crfs)
     low, high = (
-        clamp_crf(target.default_crf + (crf - source.default_crf) * target.crf_per_qp / source.crf_per_qp, target)
+        clamp_crf(_pivot(target) + (crf - _pivot(source)) * target.crf_per_qp / source.crf_per_qp, target)
         for crf in (crfs[0], crfs[-1])
     )
     return [round(low + (high - low) * (crf - crfs[0]) / (crfs[-1] - crfs[0] or 1)) for crf in crfs]
+
+
+def _pivot(codec: base.BaseCodec) -> float:
+    """The CRF that gives about the default codec's default quality. Codecs with its range are taken to have its scale.
+
+    x265's own default would not do: it is five steps coarser than x264's, while equal CRFs give about equal PSNR.
+    """
+    usual = base.codec_named(EncodeSettings.codec)
+    return usual.default_crf if codec.crf_range == usual.crf_range else codec.default_crf
