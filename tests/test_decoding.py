@@ -10,6 +10,8 @@ from fractions import Fraction
 import clips
 import pytest
 from packets import (
+    ADAPTIVE,
+    CLASSIC,
     FRAMES,
     GROUP_STARTS,
     KINDS,
@@ -34,6 +36,7 @@ every_kind = pytest.mark.parametrize(("mode", "codec"), KINDS)
 both_modes = pytest.mark.parametrize("mode", ["classic", "adaptive"])
 H264 = base.codec_named("h264")
 PERIOD = Fraction(1, 30)
+DAV1D_STALLS = pytest.mark.xfail(reason="on one thread, dav1d refuses all that follows a bad or lost key frame")
 
 
 def rewrite(**changes):
@@ -92,9 +95,9 @@ def test_joined_streams_may_differ_in_mode():
     assert all(same(frames, adaptive + reference("classic", "h264") + adaptive))
 
 
-@pytest.mark.parametrize("codec", ["h264", "mpeg4"])
-def test_a_joined_stream_of_another_size_is_scaled_with_one_notice(codec, caplog):
-    frames = decode(codec, stream("classic", codec) + stream("classic", codec, 64, 32))
+@pytest.mark.parametrize(("mode", "codec"), [*CLASSIC, ("adaptive", "hevc"), ("adaptive", "av1")])
+def test_a_joined_stream_of_another_size_is_scaled_with_one_notice(mode, codec, caplog):
+    frames = decode(codec, stream(mode, codec) + stream(mode, codec, 160, 32))
     assert [frame.y.shape for frame in frames] == [(64, 128)] * 2 * FRAMES
     assert ["format changes" in message for message in caplog.messages] == [True]
 
@@ -158,22 +161,46 @@ def test_a_stream_whose_only_message_is_damaged():
         decode("h264", tamper("h264", packets, 0, flip(1)))
 
 
-@both_modes
-def test_truncation_anywhere_gives_a_frame_for_each_packet_left(mode):
-    packets = stream(mode, "h264")
+@every_kind
+def test_truncation_anywhere_gives_a_frame_for_each_packet_left(mode, codec):
+    packets = stream(mode, codec)
     for length in range(1, 12):
-        frames = decode("h264", packets[:length])
+        frames = decode(codec, packets[:length])
         assert length <= len(frames) and times(frames) == times(clip().frames[: len(frames)])
 
 
-@both_modes
+@every_kind
 @pytest.mark.parametrize("after_key", [1, 2, 3])
-def test_a_lost_packet_leaves_the_count_and_later_groups_alone(mode, after_key):
-    packets = list(stream(mode, "h264"))
-    del packets[carriers("h264", packets)[1] + after_key]
-    frames = decode("h264", packets)
+def test_a_lost_packet_leaves_the_count_and_later_groups_alone(mode, codec, after_key):
+    packets = list(stream(mode, codec))
+    _, key, next_key, *_ = carriers(codec, packets)
+    del packets[min(key + after_key, next_key - 1)]
+    frames = decode(codec, packets)
     assert times(frames) == times(clip().frames)
-    assert all(same(frames[16:], reference(mode, "h264")[16:]))
+    assert all(same(frames[16:], reference(mode, codec)[16:]))
+
+
+@pytest.mark.parametrize(("mode", "codec"), ADAPTIVE)
+@pytest.mark.parametrize("after_key", [0, 1])
+def test_a_garbled_packet_leaves_the_other_groups_alone(mode, codec, after_key, request):
+    if (codec, after_key) == ("av1", 0):
+        request.applymarker(DAV1D_STALLS)
+    packets = list(stream(mode, codec))
+    index = carriers(codec, packets)[1] + after_key
+    data = packets[index].data
+    packets[index] = replace(packets[index], data=data[: len(data) * 3 // 4].ljust(len(data), b"\xa5"))
+    frames = decode(codec, packets)
+    assert times(frames) == times(clip().frames)
+    assert all(itertools.compress(same(frames, reference(mode, codec)), outside_group(mode, 1)))
+
+
+@pytest.mark.parametrize(("mode", "codec"), ADAPTIVE)
+def test_after_a_lost_key_frame_the_next_group_is_exact(mode, codec, request):
+    if codec == "av1":
+        request.applymarker(DAV1D_STALLS)
+    packets = list(stream(mode, codec))
+    del packets[carriers(codec, packets)[1]]
+    assert all(same(decode(codec, packets)[-8:], reference(mode, codec)[-8:]))
 
 
 def test_a_group_that_is_cut_short_counts_as_damage(caplog):

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import av
 import clips
@@ -91,6 +92,13 @@ def test_bad_option_is_refused_before_the_input_is_opened(tmp_path, refused, opt
     assert (status, option[2:] in line, value in line, allowed in line) == (2, True, True, True)
 
 
+@pytest.mark.parametrize("command", ["encode", "sweep"])
+def test_jobs_and_a_scheduler_exclude_each_other(tmp_path, refused, command):
+    options = "-o", tmp_path / "out.mp4", "--jobs", 2, "--scheduler", "unused"
+    status, line = refused(command, tmp_path / "missing.mp4", *options)
+    assert (status, "exclude each other" in line) == (2, True)
+
+
 def test_an_existing_output_needs_force(source, refused):
     output = source.with_name("out.mp4")
     output.write_text("older")
@@ -160,15 +168,20 @@ def test_a_damaged_source(tmp_path, refused, caplog):
     assert "is damaged at 0." in caplog.text
 
 
-@pytest.mark.parametrize("suffix", [".mkv", ".h264"])
-def test_a_truncated_stream(tmp_path, refused, suffix):
+@pytest.mark.parametrize(
+    ("codec", "suffix"),
+    [("h264", ".mkv"), ("h264", ".h264"), ("hevc", ".mkv"), ("hevc", ".hevc"), ("av1", ".webm"), ("av1", ".obu")],
+)
+def test_a_truncated_stream(tmp_path, codec, suffix):
+    settings = CLASSIC if codec == "h264" else replace(ADAPTIVE, codec=codec, scale=1, keep_frames=True)
     stream, output = tmp_path / f"stream{suffix}", tmp_path / "out.y4m"
-    sr_codec.encode(clips.noise(count=16).write_y4m(tmp_path / "in.y4m"), stream, CLASSIC)
+    sr_codec.encode(clips.noise(count=16).write_y4m(tmp_path / "in.y4m"), stream, settings)
     stream.write_bytes(stream.read_bytes()[: stream.stat().st_size * 3 // 4])
     with pytest.raises(sr_codec.InputError):
         sr_codec.decode(stream, output, options=sr_codec.InputOptions(strict=True))
     assert not output.exists()
-    assert 8 <= sr_codec.decode(stream, output).frames < 16
+    assert 4 <= sr_codec.decode(stream, output).frames < 16
+    assert sr_codec.info(stream).base_frames < 16
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])

@@ -4,10 +4,11 @@ import pickle
 
 import pytest
 
-from sr_codec import InputOptions, SweepSettings
+from sr_codec import InputOptions, SweepSettings, base
 from sr_codec.cli.parsing import parse_base_option, parse_bitrate, parse_scale, parse_size
 from sr_codec.errors import SettingsError
-from sr_codec.settings import EncodeSettings
+from sr_codec.media import containers, opening
+from sr_codec.settings import CLASSIC_CODECS, CODECS, EncodeSettings
 
 
 @pytest.mark.parametrize(
@@ -104,3 +105,11 @@ def test_sizes_given_as_lists_can_be_hashed():
         InputOptions(size=(64, 48)),
         SweepSettings(max_base=(64, 48)),
     }
+
+
+def test_the_tables_outside_base_know_every_base_codec():
+    codecs = base.CODECS.values()
+    assert tuple(base.CODECS) == CODECS
+    assert tuple(codec.name for codec in codecs if codec.has_paper_gop) == CLASSIC_CODECS
+    assert set(CODECS) <= containers.CARRIAGE.keys() & containers.CONTAINERS[".mkv"].video
+    assert {codec.raw_format for codec in codecs} == opening._RAW_STREAM_SIGNATURES.keys()
