@@ -2,8 +2,9 @@
 
     python tools/check_examples.py [PAGE...]
 
-Checked are the `sr-codec` lines of `sh` blocks and of the help, and `python` blocks. A command that needs another
-program or a cluster is only parsed. A block that follows `<!-- not run: reason -->` is left out.
+Run are `python` blocks, and the `sr-codec` lines of `sh` blocks and of the help, up to any pipe. A command that reads a
+pipe or a URL, needs a cluster, or stands in a block after `<!-- not run: reason -->` is only parsed, and listed so.
+The scripts in `tools/` are not run.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ import shlex
 import sys
 import tempfile
 import traceback
+from collections import Counter
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import partial
@@ -39,7 +41,8 @@ INPUT_COUNTS = {"encode": 1, "compare": 2, "sweep": 1, "enhance": 1} | dict.from
 FRAMES = 8
 SIZE = (96, 64)
 
-Example = tuple[str, Callable[[], None]]
+Example = tuple[str, Callable[[], bool]]
+"""A title, and a call that raises if the example fails and returns whether it ran or was only parsed."""
 
 
 def pictures(size: tuple[int, int], count: int) -> Iterator[av.VideoFrame]:
@@ -89,7 +92,7 @@ def commands(parser: argparse.ArgumentParser) -> dict[str, argparse.ArgumentPars
     return next(a.choices for a in parser._actions if isinstance(a, argparse._SubParsersAction))
 
 
-def run_command(line: str) -> None:
+def run_command(line: str, parse_only: bool) -> bool:
     words = shlex.split(line, comments=True)
     words = words[next(i for i, word in enumerate(words) if word.endswith("sr-codec")) + 1 :]
     arguments = list(itertools.takewhile(lambda word: word not in SHELL_OPERATORS, words))
@@ -97,20 +100,21 @@ def run_command(line: str) -> None:
     try:
         options = parser.parse_args(arguments)
     except SystemExit:  # --help and --version
-        return
+        return True
     values = [getattr(options, a.dest) for a in commands(parser)[arguments[0]]._actions if not a.option_strings]
     inputs = [str(name) for value in values for name in (value if isinstance(value, list) else [value])]
-    if any(name == "-" or "://" in name for name in inputs) or "--scheduler" in arguments:
-        return
+    if parse_only or any(name == "-" or "://" in name for name in inputs) or "--scheduler" in arguments:
+        return False
     if any("*" in name for name in inputs):
         arguments = [word.replace("*", "clip") for word in arguments]
     for name in inputs:
         make_input(name, arguments[0], options)
     if status := cli.main(arguments):
         raise RuntimeError(f"exit status {status}")
+    return True
 
 
-def run_python(source: str, namespace: dict[str, object]) -> None:
+def run_python(source: str, namespace: dict[str, object]) -> bool:
     for statement in ast.parse(source).body:
         for call in (node for node in ast.walk(statement) if isinstance(node, ast.Call)):
             function = ast.unparse(call.func).rpartition(".")[2]
@@ -118,6 +122,7 @@ def run_python(source: str, namespace: dict[str, object]) -> None:
                 if isinstance(node, ast.Constant) and isinstance(node.value, str):
                     make_input(node.value, function, literal_keywords(call))
         exec(compile(ast.Module([statement], []), "<example>", "exec"), namespace)
+    return True
 
 
 def literal_keywords(call: ast.Call) -> argparse.Namespace:
@@ -130,10 +135,10 @@ def literal_keywords(call: ast.Call) -> argparse.Namespace:
     return options
 
 
-def shell_examples(text: str) -> Iterator[Example]:
+def shell_examples(text: str, parse_only: bool = False) -> Iterator[Example]:
     for line in text.replace("\\\n", " ").splitlines():
         if re.search(r"(^|\|)\s*(\$ )?(\w+=\S+ )*(\S*/)?sr-codec ", line):
-            yield " ".join(line.split()), partial(run_command, line)
+            yield " ".join(line.split()), partial(run_command, line, parse_only)
 
 
 def page_examples(page: Path) -> Iterator[Example]:
@@ -141,8 +146,8 @@ def page_examples(page: Path) -> Iterator[Example]:
     for number, (skipped, language, text) in enumerate(BLOCK.findall(page.read_text(encoding="utf-8")), 1):
         if language == "python" and not skipped:
             yield f"{page.name}, block {number}", partial(run_python, text, namespace)
-        elif language in ("sh", "bash", "console") and not skipped:
-            yield from shell_examples(text)
+        elif language in ("sh", "bash", "console"):
+            yield from shell_examples(text, parse_only=bool(skipped))
 
 
 def help_examples() -> Iterator[Example]:
@@ -151,18 +156,18 @@ def help_examples() -> Iterator[Example]:
         yield from shell_examples(each.format_help().partition("usage:")[0])
 
 
-def passes(title: str, run: Callable[[], None]) -> bool:
-    """Run one example in a folder of its own, and show its messages only if it fails."""
+def check(title: str, run: Callable[[], bool]) -> str:
+    """Run one example in a folder of its own, and show its messages only if it fails. Return how it went."""
     messages = io.StringIO()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), Path("stdout").open("w") as stdout:
         try:
             with contextlib.redirect_stdout(stdout), contextlib.redirect_stderr(messages):
-                run()
+                outcome = "ran" if run() else "parsed"
         except Exception:
             print(f"FAILED {title}\n{messages.getvalue()}{traceback.format_exc(limit=-2)}", flush=True)
-            return False
-    print(f"ok     {title}", flush=True)
-    return True
+            return "failed"
+    print(f"{outcome:7}{title}", flush=True)
+    return outcome
 
 
 def main() -> None:
@@ -171,9 +176,9 @@ def main() -> None:
     chosen = parser.parse_args().pages
     pages = chosen or [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
     examples = dict(itertools.chain(*map(page_examples, pages), () if chosen else help_examples()))
-    failed = sum(not passes(title, run) for title, run in examples.items())
-    print(f"examples: {len(examples) - failed} passed, {failed} failed")
-    sys.exit(bool(failed))
+    counts = Counter(check(title, run) for title, run in examples.items())
+    print(f"examples: {counts['ran']} ran, {counts['parsed']} only parsed, {counts['failed']} failed")
+    sys.exit(bool(counts["failed"]) or not examples)
 
 
 if __name__ == "__main__":
