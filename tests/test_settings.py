@@ -4,8 +4,11 @@ import pickle
 
 import pytest
 
+from sr_codec import InputOptions, SweepSettings, base
+from sr_codec.cli.parsing import parse_base_option, parse_bitrate, parse_scale, parse_size
 from sr_codec.errors import SettingsError
-from sr_codec.settings import EncodeSettings, parse_base_option, parse_bitrate, parse_scale, parse_size
+from sr_codec.media import containers, opening
+from sr_codec.settings import CLASSIC_CODECS, CODECS, EncodeSettings
 
 
 @pytest.mark.parametrize(
@@ -79,3 +82,34 @@ def test_bad_text_is_refused(parse, texts):
     for text in texts:
         with pytest.raises(SettingsError, match="must be"):
             parse(text)
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "words"),
+    [
+        (InputOptions, {"start": "1:30"}, "start must be 0 seconds or more, not '1:30'"),
+        (InputOptions, {"duration": float("nan")}, "duration must be more than 0 seconds"),
+        (InputOptions, {"size": "640x480"}, "size must be a width and a height"),
+        (InputOptions, {"max_size": None}, "max_size must be a width and a height"),
+        (SweepSettings, {"systems": ["full-medium"]}, "not 'full-medium'"),
+        (SweepSettings, {"vmaf": "no"}, "vmaf must be True or False"),
+    ],
+)
+def test_other_options_are_checked_alike(make, options, words):
+    with pytest.raises(SettingsError, match=words):
+        make(**options)
+
+
+def test_sizes_given_as_lists_can_be_hashed():
+    assert {InputOptions(size=[64, 48]), SweepSettings(max_base=[64, 48])} == {
+        InputOptions(size=(64, 48)),
+        SweepSettings(max_base=(64, 48)),
+    }
+
+
+def test_the_tables_outside_base_know_every_base_codec():
+    codecs = base.CODECS.values()
+    assert tuple(base.CODECS) == CODECS
+    assert tuple(codec.name for codec in codecs if codec.has_paper_gop) == CLASSIC_CODECS
+    assert set(CODECS) <= containers.CARRIAGE.keys() & containers.CONTAINERS[".mkv"].video
+    assert {codec.raw_format for codec in codecs} == opening._RAW_STREAM_SIGNATURES.keys()

@@ -22,7 +22,8 @@ from matplotlib.figure import Figure
 from sr_codec import Error, SweepSettings, media, sweep
 from sr_codec.frame import Plane
 from sr_codec.measure.curves import Ladder, best_quality
-from sr_codec.measure.results import ClipEntry, Point, quality
+from sr_codec.measure.deltas import quality
+from sr_codec.measure.results import ClipEntry, Point
 from sr_codec.preprocess.segmentation import segment
 from sr_codec.side_info import BlockClass
 from sr_codec.side_info.classic import BLOCK_SIDE
@@ -105,7 +106,7 @@ def frame_figure(clips: Sequence[ClipEntry]) -> Figure:
             for system, (label, colour) in SYSTEMS.items():
                 point = min(points_of(clip, system), key=lambda p: abs(math.log(p["rate_kbps"] / target)))
                 legend = f"{label}, {point['rate_kbps']:.0f} kb/s"
-                axes.plot(point["metrics"]["psnr_y"]["frames"], "o-", color=colour, label=legend, markersize=4)
+                axes.plot(point["metrics"]["psnr_y"]["per_frame"], "o-", color=colour, label=legend, markersize=4)
             types = point["frame_types"]
             axes.set_xticks(range(len(types)), [f"{kind}\n{SKIP + 1 + n}" for n, kind in enumerate(types)])
             _finish(axes, f"{clip['name']}, nearest to {target} kb/s", "Frame")

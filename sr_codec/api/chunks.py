@@ -18,13 +18,14 @@ import av
 
 import sr_codec
 from sr_codec.api.summary import Progress
+from sr_codec.checks import check_workers
 from sr_codec.encoding import encode_frames
-from sr_codec.errors import InputError, OutputError, SettingsError
+from sr_codec.errors import OutputError, SettingsError
 from sr_codec.executor import run_jobs, usable_cores
 from sr_codec.frame import Frame, Packet
 from sr_codec.media import InputOptions, PathLike, Source, Span, atomic_output, open_source
 from sr_codec.media.atomic import reporting_write_errors
-from sr_codec.media.opening import numbered_images
+from sr_codec.media.location import numbered_images
 from sr_codec.settings import EncodeSettings
 
 _MAX_UNSOUGHT_CHUNKS = 16  # where the input cannot be sought, each chunk decodes all that comes before it
@@ -40,8 +41,7 @@ class Chunking:
     resume: bool
 
     def __post_init__(self) -> None:
-        if self.jobs is not None and self.jobs < 1:
-            raise SettingsError(f"jobs must be 1 or more, not {self.jobs}")
+        check_workers(self.jobs, self.scheduler)
 
     @property
     def wanted(self) -> bool:
@@ -79,7 +79,7 @@ def encode_in_chunks(
                 stale.unlink()
             count = _run(chunks, chunking, progress, video.frame_count)
         if not count:
-            raise InputError(f"{video.name}: has no frame in the part that --start and --duration select")
+            raise video.empty_selection()
         yield count, itertools.chain.from_iterable(_load(chunk.path) for chunk in chunks)
         keep = False
     finally:

@@ -9,13 +9,13 @@ from fractions import Fraction
 from typing import Self
 
 from sr_codec.api.summary import Progress, Summary
+from sr_codec.checks import check_threads
 from sr_codec.decoding import decode_packets, find_first_group
 from sr_codec.errors import InputError, NewerStreamError, StreamError
-from sr_codec.frame import Frame, VideoFormat
+from sr_codec.frame import ANY_SIZE, Frame, VideoFormat
 from sr_codec.media import InputOptions, PathLike, check_frame_output, open_frame_writer
-from sr_codec.media.opening import is_file
+from sr_codec.media.location import is_file
 from sr_codec.media.packet_source import PacketSource
-from sr_codec.settings import EncodeSettings
 
 _ROUNDING = Fraction(6, 10_000)  # seconds; a little more than Matroska's rounding of a key frame's time
 
@@ -24,14 +24,14 @@ class Decoder:
     """Iterates once over the full-size frames of a stream. Close it, or use it in a `with` block.
 
     Times are seconds from the start of the file, or from `options.start`. Frames may share planes: copy before
-    writing to one. `frame_count` is an estimate, or None.
+    writing to one. `estimated_frames` goes by the length that the container states, if it does.
     """
 
     format: VideoFormat
-    frame_count: int | None
+    estimated_frames: int | None
 
     def __init__(self, source: PathLike, *, options: InputOptions | None = None, threads: int | None = None) -> None:
-        EncodeSettings(threads=threads)  # the same limits
+        check_threads(threads)
         self._input = stream = PacketSource(source, options)
         try:
             with naming_errors(stream.name):
@@ -41,7 +41,7 @@ class Decoder:
             stream.close()
             raise
         self.format = self._video.format
-        self.frame_count = stream.estimate_frame_count(self.format.frame_rate)
+        self.estimated_frames = stream.estimate_frame_count(self.format.frame_rate)
         self._frames = self._select()
 
     def __iter__(self) -> Iterator[Frame]:
@@ -61,7 +61,7 @@ class Decoder:
         self._input.close()
 
     def _select(self) -> Iterator[Frame]:
-        stream, span = self._input, self._input.options.span
+        stream, span = self._input, self._input.span
         found = False
         with naming_errors(stream.name):
             for frame in self._video:
@@ -72,7 +72,7 @@ class Decoder:
                     found = True
                     yield replace(frame, time=max(frame.time - span.start, Fraction(0)))
         if not found:
-            raise InputError(f"{stream.name}: has no frame in the part that --start and --duration select")
+            raise stream.empty_selection()
         self._check_strictly(frame.time)
 
     def _check_strictly(self, time: Fraction) -> None:
@@ -100,8 +100,8 @@ def decode(
             writer.write(frame)
             duration += frame.duration
             if progress:
-                progress(count, decoder.frame_count)
-    return Summary(count, float(duration), decoder._input.bytes_read)
+                progress(count, decoder.estimated_frames)
+    return Summary(frames=count, duration_s=float(duration), video_bytes=decoder._input.bytes_read)
 
 
 def is_stream(path: PathLike) -> bool:
@@ -109,7 +109,7 @@ def is_stream(path: PathLike) -> bool:
     if not is_file(path):
         return False
     try:
-        with PacketSource(path, InputOptions(max_size=(1 << 16, 1 << 16))) as stream:
+        with PacketSource(path, InputOptions(max_size=ANY_SIZE)) as stream:
             find_first_group(stream.codec, stream.packets(), stream.options.max_size)
     except NewerStreamError:
         return True

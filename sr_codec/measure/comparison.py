@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import TypedDict
@@ -12,6 +12,7 @@ import numpy as np
 
 from sr_codec import media
 from sr_codec.api.decoder import Decoder, is_stream
+from sr_codec.api.summary import Progress
 from sr_codec.errors import InputError
 from sr_codec.frame import Frame, Planes, VideoFormat
 from sr_codec.measure.metrics import Score, score
@@ -20,6 +21,8 @@ _log = logging.getLogger(__name__)
 
 
 class Comparison(TypedDict):
+    """What `compare --json` prints. The size is that of the frames as a player turns them."""
+
     frames: int
     width: int
     height: int
@@ -33,7 +36,7 @@ def compare(
     *,
     options: media.InputOptions | None = None,
     vmaf: bool = True,
-    progress: Callable[[int, int | None], None] | None = None,
+    progress: Progress | None = None,
 ) -> Comparison:
     """Measure `distorted` against `reference`. A file that is an sr-codec stream is decoded in full first.
 
@@ -50,7 +53,7 @@ def compare(
         pictures = original.pictures(format.bit_depth, progress), result.pictures(format.bit_depth, None)
         metrics = score(*pictures, format, with_vmaf=vmaf)
     return {
-        "frames": len(metrics["psnr_y"]["frames"]),
+        "frames": len(metrics["psnr_y"]["per_frame"]),
         "width": format.width,
         "height": format.height,
         "bit_depth": format.bit_depth,
@@ -65,7 +68,7 @@ class _Video:
     frame_count: int | None
     frames: Iterator[Frame]
 
-    def pictures(self, bit_depth: int, progress: Callable[[int, int | None], None] | None) -> Iterator[Planes]:
+    def pictures(self, bit_depth: int, progress: Progress | None) -> Iterator[Planes]:
         shift = bit_depth - self.format.bit_depth
         for count, frame in enumerate(self.frames, 1):
             y, u, v = media.upright(frame, self.format.rotation).planes
@@ -79,7 +82,7 @@ class _Video:
 def _open(path: media.PathLike, options: media.InputOptions | None, stack: ExitStack) -> _Video:
     if is_stream(path):
         decoder = stack.enter_context(Decoder(path, options=options))
-        return _Video(path, decoder.format, decoder.frame_count, decoder)
+        return _Video(path, decoder.format, decoder.estimated_frames, decoder)
     source = stack.enter_context(media.open_source(path, options))
     return _Video(path, source.format, source.frame_count, source.frames())
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -13,10 +12,12 @@ from typing import TypeVar
 import numpy as np
 
 from sr_codec import base
+from sr_codec.decoding import class_map
 from sr_codec.measure.crops import overview_jpeg, telling_crops
 from sr_codec.measure.curves import Ladder, best_quality
+from sr_codec.measure.deltas import quality
 from sr_codec.measure.point import PointJob, encode, rate_kbps
-from sr_codec.measure.results import Example, Point, quality
+from sr_codec.measure.results import Example, Point
 from sr_codec.measure.store import Store, key_of
 from sr_codec.measure.systems import Recipe
 from sr_codec.side_info import BlockClass
@@ -52,8 +53,8 @@ class ExampleJob:
         index = footage.count // 2
         source = _nth(footage.frames(), index).planes
         return {
-            "system": our_point,
-            "anchor": their_point,
+            "system_point": our_point,
+            "anchor_point": their_point,
             "frame": index,
             "frame_jpeg": overview_jpeg(source, footage.format),
             "classes": _classes(ours, index),
@@ -71,7 +72,9 @@ def plan_example(system: Sequence[Measured], anchor: Sequence[Measured]) -> Exam
     target = chosen[1]["rate_kbps"]
 
     def merit(pair: Measured) -> tuple[float, float]:
-        rung = [(p["rate_kbps"], quality(p, "psnr_y")) for _, p in anchor if p["rung"] == pair[1]["rung"]]
+        rung = [
+            (p["rate_kbps"], quality(p, "psnr_y")) for _, p in anchor if p["anchor_scale"] == pair[1]["anchor_scale"]
+        ]
         reached = np.nan_to_num(best_quality(Ladder([rung]), np.array([target])))[0]
         return reached, -abs(math.log(pair[1]["rate_kbps"] / target))
 
@@ -107,7 +110,6 @@ def _nth(items: Iterable[_Item], index: int) -> _Item:
 def _classes(job: PointJob, index: int) -> list[str] | None:
     for group in job.groups():
         if index < len(group.coded):
-            classes = importlib.import_module(f"sr_codec.reconstruction.{group.mode}").class_map(group)
-            return ["".join(BlockClass(value).name for value in row) for row in classes]
+            return ["".join(BlockClass(value).name for value in row) for row in class_map(group)]
         index -= len(group.coded)
     return None
