@@ -36,7 +36,6 @@ every_kind = pytest.mark.parametrize(("mode", "codec"), KINDS)
 both_modes = pytest.mark.parametrize("mode", ["classic", "adaptive"])
 H264 = base.codec_named("h264")
 PERIOD = Fraction(1, 30)
-DAV1D_STALLS = pytest.mark.xfail(reason="on one thread, dav1d refuses all that follows a bad or lost key frame")
 
 
 def rewrite(**changes):
@@ -182,9 +181,7 @@ def test_a_lost_packet_leaves_the_count_and_later_groups_alone(mode, codec, afte
 
 @pytest.mark.parametrize(("mode", "codec"), ADAPTIVE)
 @pytest.mark.parametrize("after_key", [0, 1])
-def test_a_garbled_packet_leaves_the_other_groups_alone(mode, codec, after_key, request):
-    if (codec, after_key) == ("av1", 0):
-        request.applymarker(DAV1D_STALLS)
+def test_a_garbled_packet_leaves_the_other_groups_alone(mode, codec, after_key):
     packets = list(stream(mode, codec))
     index = carriers(codec, packets)[1] + after_key
     data = packets[index].data
@@ -195,9 +192,7 @@ def test_a_garbled_packet_leaves_the_other_groups_alone(mode, codec, after_key, 
 
 
 @pytest.mark.parametrize(("mode", "codec"), ADAPTIVE)
-def test_after_a_lost_key_frame_the_next_group_is_exact(mode, codec, request):
-    if codec == "av1":
-        request.applymarker(DAV1D_STALLS)
+def test_after_a_lost_key_frame_the_next_group_is_exact(mode, codec):
     packets = list(stream(mode, codec))
     del packets[carriers(codec, packets)[1]]
     assert all(same(decode(codec, packets)[-8:], reference(mode, codec)[-8:]))

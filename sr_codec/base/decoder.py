@@ -85,15 +85,19 @@ class _Decoder:
         self._last_key: Packet | None = None
         self._count = 0
         self._warned = False
+        self._failed = False
 
     def send(self, packet: Packet | None) -> list[BaseFrame]:
         """Return the frames that a packet releases; None drains the decoder."""
         if packet is None:
             return self._drain()
         frames = []
+        if packet.key and self._failed:  # on one thread, dav1d refuses all that follows a bad or lost key frame
+            frames = self._drain()
+            self._context, self._failed = self._open(), False
         if packet.key and (sequence := self._codec.sequence(packet.data)):
             if self._sequence not in (b"", sequence):
-                frames = self._drain()
+                frames += self._drain()
                 self._context = self._open()
             self._sequence = sequence
         if packet.key:
@@ -116,7 +120,7 @@ class _Decoder:
         except av.FFmpegError as error:
             if not self._warned:
                 self._on_damage(f"the base stream is damaged near packet {self._count - 1}: {error.strerror}")
-            self._warned = True
+            self._warned = self._failed = True
             return []
         return [
             BaseFrame(
