@@ -67,6 +67,16 @@ def test_interpolation_makes_the_frame_between():
         assert error(made, wanted) < 1.5
 
 
+@pytest.mark.parametrize("block", [8, 16])
+def test_a_fine_pattern_is_interpolated_across_an_odd_distance(block):
+    def facade(shift):
+        y, u, v = working.widen(view((shift, 0), (256, 192)))
+        windows = 500 * np.sin(2 * np.pi * (np.arange(256) + shift) / 7)
+        return (y // 4 + 1500 + windows).astype(np.int16), u, v
+
+    assert error(interpolate(facade(0), facade(1), block)[0], facade(0.5)[0]) < 2
+
+
 def test_prefilter_averages_noise_but_not_another_picture():
     rng, clean = np.random.default_rng(0), working.widen(view())
     noisy = [tuple((p + rng.normal(0, 32, p.shape)).clip(0, 4095).astype(np.int16) for p in clean) for _ in range(5)]

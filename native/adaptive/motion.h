@@ -1,7 +1,7 @@
 /* Block motion search down a pyramid, and overlapped motion compensation. */
 
 #define WINDOW 16
-#define MAX_VECTOR 1000 /* pixels; sixteen times this, doubled, fits 16 bits */
+#define MAX_VECTOR 1000 /* pixels; sixteen times this fits 16 bits */
 
 /* Lanczos-3 at 32 phases, Q8. */
 static const int16_t SUBPEL[32][6] = {
@@ -59,7 +59,8 @@ static void predict(vec out[WINDOW], sr_plane plane, int x, int y, int rows) {
 }
 
 /* One block's search. A vector v matches `from` at the block with `to` at the block + v;
- * a bilateral search matches `from` at the block - v instead. */
+ * a bilateral search moves both back by half of v. Searching for that half instead would skip every odd distance,
+ * and on fine patterns lock on to the wrong period. */
 typedef struct {
     sr_plane from, to;
     point corner, predicted, best;
@@ -79,14 +80,21 @@ INLINE int weighted_sad(const match *m, view a, view b) {
     return s_total(s_dot(s_dot(s_zero(), sums[0], m->outer), sums[1], m->inner));
 }
 
+/* The corner of the window of `from` for the whole-pixel vector v. */
+INLINE point origin(const match *m, point v) {
+    return m->bilateral ? (point){m->corner.x - (v.x >> 1), m->corner.y - (v.y >> 1)} : m->corner;
+}
+
 /* Keeps the whole-pixel vector v if it costs less than the best so far. */
 static void consider(match *m, point v) {
     if (abs(v.x) > MAX_VECTOR || abs(v.y) > MAX_VECTOR) return;
-    int penalty = 768 * clamp(abs(v.x - m->predicted.x) + abs(v.y - m->predicted.y), 0, 12) << m->bilateral;
+    /* A bilateral search has no picture of its own to check against, so it trusts its neighbours more. */
+    int penalty = (m->bilateral ? 4608 : 768) * clamp(abs(v.x - m->predicted.x) + abs(v.y - m->predicted.y), 0, 12);
     if (penalty >= m->cost) return;
     int16_t spare[2][WINDOW * WINDOW];
-    view a = m->bilateral ? fetch(m->from, m->corner.x - v.x, m->corner.y - v.y, WINDOW, spare[0]) : m->own;
-    int cost = penalty + weighted_sad(m, a, fetch(m->to, m->corner.x + v.x, m->corner.y + v.y, WINDOW, spare[1]));
+    point at = origin(m, v);
+    view a = m->bilateral ? fetch(m->from, at.x, at.y, WINDOW, spare[0]) : m->own;
+    int cost = penalty + weighted_sad(m, a, fetch(m->to, at.x + v.x, at.y + v.y, WINDOW, spare[1]));
     if (cost < m->cost) m->cost = cost, m->best = v;
 }
 
@@ -113,11 +121,10 @@ static void descend(match *m, const point *candidates, int count) {
 
 /* Two Lucas-Kanade steps from the best whole-pixel vector; the result is in 1/16 pixel. */
 static point refine(const match *m) {
-    point v = {m->best.x * 16, m->best.y * 16}, at = m->corner;
+    point v = {m->best.x * 16, m->best.y * 16}, at = origin(m, m->best);
     if (m->cost == 0) return v;
     int16_t spare[(WINDOW + 2) * (WINDOW + 2)];
-    int back = m->bilateral;
-    view in = fetch(m->from, at.x - back * m->best.x - 1, at.y - back * m->best.y - 1, WINDOW + 2, spare);
+    view in = fetch(m->from, at.x - 1, at.y - 1, WINDOW + 2, spare);
     vec gx[WINDOW], gy[WINDOW], a[WINDOW], b[WINDOW]; /* the gradients have a quarter of the samples' scale */
     vsum sxx = s_zero(), sxy = s_zero(), syy = s_zero();
     for (int j = 0; j < WINDOW; j++) {
@@ -129,9 +136,8 @@ static point refine(const match *m) {
     }
     int64_t xx = s_total(sxx), xy = s_total(sxy), yy = s_total(syy), damping = 512 + ((xx + yy) >> 4);
     xx += damping, yy += damping;
-    int64_t determinant = (xx * yy - xy * xy) << back;
+    int64_t determinant = xx * yy - xy * xy;
     for (int step = 0; step < 2; step++) {
-        if (back && step) predict(a, m->from, at.x * 32 - v.x * 2, at.y * 32 - v.y * 2, WINDOW);
         predict(b, m->to, at.x * 32 + v.x * 2, at.y * 32 + v.y * 2, WINDOW);
         vsum sx = s_zero(), sy = s_zero();
         for (int j = 0; j < WINDOW; j++) {
@@ -177,7 +183,7 @@ static void search_level(grid g, grid parent, match m, int block, int16_t *fine)
             *here = m.best;
             if (fine) {
                 point v = refine(&m);
-                *fine++ = (int16_t)v.x, *fine++ = (int16_t)v.y;
+                *fine++ = (int16_t)(v.x >> m.bilateral), *fine++ = (int16_t)(v.y >> m.bilateral);
             }
         }
 }
