@@ -19,6 +19,7 @@ from sr_codec.preprocess.adaptive.rate import Budget
 from sr_codec.preprocess.adaptive.shots import find_cuts, groups_of
 from sr_codec.preprocess.adaptive.spool import spooled
 from sr_codec.reconstruction.adaptive import reconstruct
+from sr_codec.reconstruction.adaptive.network import NETWORKS
 from sr_codec.settings import EncodeSettings
 from sr_codec.side_info import BlockClass
 from sr_codec.side_info import adaptive as section
@@ -46,8 +47,8 @@ class Coded:
         return clips.psnr_db(wanted, [planes[plane] for planes in self.decode()], self.clip.format.bit_depth)
 
 
-def plain(clip, crf):
-    codec = base.codec_named("h264")
+def plain(clip, crf, name="h264"):
+    codec = base.codec_named(name)
     packets = list(base.encode(codec, clip.frames, clip.format, crf=crf, bitrate=None, threads=1, options={}))
     lumas = [frame.planes[0] for frame in base.decode(codec, packets, threads=1)]
     return sum(len(packet.data) for packet in packets), clips.psnr_db([frame.y for frame in clip.frames], lumas)
@@ -60,6 +61,16 @@ def test_beats_plain_x264_at_about_its_quality(preset):
     sizes, qualities = zip(*(plain(clip, crf) for crf in (40, 34, 28)), strict=True)
     assert ours.psnr_db() == pytest.approx(qualities[1], abs=1.5)
     assert ours.size < 0.9 * np.exp(np.interp(ours.psnr_db(), qualities, np.log(sizes)))
+
+
+@pytest.mark.parametrize(("codec", "crfs"), [("hevc", (40, 34, 28)), ("av1", (63, 58, 45))])
+def test_beats_a_newer_base_codec_at_about_its_quality(codec, crfs):
+    clip = clips.carphone(17)
+    ours = Coded(clip, "medium", codec=codec, crf=crfs[1])
+    sizes, qualities = zip(*(plain(clip, crf, codec) for crf in crfs), strict=True)
+    assert NETWORKS[section.read(ours.groups[0][0]).network] == "smooth"
+    assert ours.psnr_db() == pytest.approx(qualities[1], abs=1.5)
+    assert ours.size < np.exp(np.interp(ours.psnr_db(), qualities, np.log(sizes)))
 
 
 def test_quality_and_size_fall_as_crf_rises():
@@ -77,6 +88,10 @@ def test_a_soft_picture_is_scaled_and_a_sharp_one_is_not():
     assert Coded(clips.pan(192, 128, 9, detail=0.6), crf=20).base_sizes == {(192, 128)}
 
 
+def test_full_size_is_not_missed_behind_a_worse_scale():
+    assert Coded(clips.mixed(192, 128, 17), "medium", codec="av1", crf=58).base_sizes == {(192, 128)}
+
+
 def test_per_shot_scale_follows_the_shots():
     soft, sharp = clips.picture(128, 96, detail=0.04), clips.picture(128, 96, detail=0.6, seed=1)
     clip = clips.from_pictures([soft] * 6 + [sharp] * 6)
@@ -88,6 +103,12 @@ def test_smooth_motion_is_dropped_unless_frames_are_to_be_kept():
     clip = clips.pan(128, 96, 17, detail=0.1)
     assert Coded(clip, crf=36).coded.count(False) >= 4
     assert all(Coded(clip, crf=36, keep_frames=True).coded)
+
+
+def test_a_few_droppable_frames_are_not_worth_uneven_motion():
+    frames = clips.noise(96, 64, 61).frames
+    frames[1:3] = [replace(frame, y=frames[0].y, u=frames[0].u, v=frames[0].v) for frame in frames[1:3]]
+    assert all(Coded(replace(clips.noise(96, 64, 61), frames=frames), crf=30, scale=1).coded)
 
 
 def test_a_frame_with_a_small_brief_event_is_not_dropped():

@@ -81,3 +81,12 @@ def test_an_unknown_network_says_to_upgrade():
 def test_values_past_their_limits_are_refused(recipe, fault):
     with pytest.raises(StreamError, match=fault):
         read(group(write(recipe, FORMAT, 9)))
+
+
+def test_an_unknown_network_says_so_whatever_follows_its_number():
+    writer = Writer()
+    for width, value in (4, 15), (2, 0), (5, 0):
+        writer.bits(width, value)
+    writer.signed("strength", 40)  # out of range, were the layout the same
+    with pytest.raises(NewerStreamError, match="upgrade"):
+        class_map(group(writer.finish()))

@@ -242,3 +242,13 @@ def test_encoders_are_silent(codec, capfd):
 def test_pictures_past_the_limit_are_not_decoded(codec, caplog):
     assert decode(codec, sample(codec)[0], max_pixels=32 * 32) == []
     assert len(caplog.records) == 1
+
+
+@every_codec
+def test_a_step_on_the_common_scale_changes_the_rate_alike_for_every_codec(codec):
+    clip = clips.mixed(192, 128, 17)
+    crfs = [codec.crf_of(qp) for qp in (22, 28, 34, 40)]
+    sizes = [sum(len(packet.data) for packet in encode(codec, clip, crf=crf)) for crf in crfs]
+    assert [codec.qp_of(crf) for crf in crfs] == pytest.approx([22, 28, 34, 40])
+    assert all(1.25 < ratio < 3 for ratio in np.divide(sizes[:-1], sizes[1:]))
+    assert (codec.coarser(crfs[0], -99), codec.coarser(crfs[0], 99)) == codec.crf_range

@@ -198,6 +198,15 @@ def test_after_a_lost_key_frame_the_next_group_is_exact(mode, codec):
     assert all(same(decode(codec, packets)[-8:], reference(mode, codec)[-8:]))
 
 
+@pytest.mark.parametrize(("mode", "codec"), ADAPTIVE)
+def test_frames_lost_with_a_key_frame_count_as_damage(mode, codec):
+    packets = list(stream(mode, codec))
+    del packets[carriers(codec, packets)[1]]
+    video = decode_packets(base.codec_named(codec), packets)
+    list(video)
+    assert video.damaged
+
+
 def test_a_group_that_is_cut_short_counts_as_damage(caplog):
     video = decode_packets(H264, stream("classic", "h264")[:7])
     assert (len(list(video)), video.damaged, video.concealed_frames) == (7, True, 0)

@@ -88,7 +88,7 @@ def outputs():
     with redirect_stdout(io.StringIO()) as printed:
         main(["info", str(TESTS.parent / "streams" / "classic.h264"), "--json"])
     yield from paths("info --json", json.loads(printed.getvalue()))
-    table = as_csv(sr_codec.load_results(TESTS / "sweep_results_v1.json"))
+    table = as_csv(sr_codec.load_results(TESTS.parent / "streams" / "sweep" / "results.json"))
     yield from (f"results.csv({n}: {column})" for n, column in enumerate(next(csv.reader(table.splitlines()))))
     for title, names in ("metric", METRICS), ("system", KINDS), ("method", METHODS), ("motion", MOTIONS):
         yield from (f"{title} {name}" for name in names)

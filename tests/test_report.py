@@ -13,7 +13,7 @@ from sr_codec.measure.report import render_report
 from sr_codec.measure.results import load_results
 from sr_codec.measure.spreadsheet import as_csv
 
-KEPT = Path(__file__).with_name("sweep_results_v1.json")
+KEPT = Path(__file__).parents[1] / "streams" / "sweep" / "results.json"
 CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 NAME = "<img src=x onerror=\"document.title='run'\"></script> & 'é'.mp4"
 

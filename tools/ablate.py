@@ -22,7 +22,7 @@ WITHOUT: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # changes to the 
     "scaling": ({"scale": 1}, {}),
     "dropping": ({"keep_frames": True}, {}),
     "prefilter": ({}, {"prefilter": ()}),
-    "propagation": ({}, {"propagation": False}),
+    "stillness": ({}, {"stillness": False}),
     "network": ({}, {"networks": (0, 0)}),
     "filters": ({}, {"filters": False}),
     "classes": ({}, {"classes": False}),

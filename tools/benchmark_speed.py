@@ -21,6 +21,8 @@ CASES = {
     "fast": ["--preset", "fast"],
     "medium": ["--preset", "medium"],
     "slow": ["--preset", "slow"],
+    "hevc": ["--codec", "hevc"],
+    "av1": ["--codec", "av1", "--crf", "58"],
     "classic": ["--mode", "classic"],
     "fast-worst": ["--preset", "fast", "--keep-frames", "--scale", "1"],
     "medium-worst": ["--preset", "medium", "--keep-frames", "--scale", "1"],
@@ -70,7 +72,7 @@ def main() -> None:
     print(f"U = {unit:.1f} s for {frames} frames; --help answers in {timed('--help')[0]:.2f} s")
     with tempfile.TemporaryDirectory() as folder:
         for name in args.cases:
-            stream = str(Path(folder, f"{name}.h264"))
+            stream = str(Path(folder, f"{name}.mkv"))
             encode, _ = timed("encode", str(args.clip), "-o", stream, "--crf", "34", "--quiet", *CASES[name])
             line = f"{name:13} encode {encode / unit:.2f} U"
             for cpu in ["", args.also] if args.also else [""]:

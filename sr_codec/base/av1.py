@@ -16,7 +16,7 @@ _FRAME = 6
 _HAS_SIZE = 0x02
 _HAS_EXTENSION = 0x04
 # ITU-T T.35 metadata behind the escape country code. The "unregistered user private" types would be the natural
-# home, but FFmpeg 5 and GStreamer reject a temporal unit that holds one.
+# home, but FFmpeg 5.1 cannot read a raw stream that holds one, and warns of it in a container.
 _SIGNATURE = b"\x04\xffSRvc"
 _STOP_BIT = b"\x80"
 _NEVER = 1 << 24
@@ -32,6 +32,7 @@ class _Obu(NamedTuple):
 
 class Av1(BaseCodec):
     name = "av1"
+    label = "SVT-AV1"
     encoder = "libsvtav1"
     decoder = "libdav1d"
     raw_format = "obu"
@@ -42,7 +43,9 @@ class Av1(BaseCodec):
     max_side = 8192
     overhead_bytes = 3 + len(_SIGNATURE)
     prefilters = True
+    smooths = True
     forces_keys = False
+    stalls = True
     params_option = "svtav1-params"
 
     def encoder_options(self, tuning: Tuning) -> dict[str, str]:

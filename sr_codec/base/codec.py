@@ -22,7 +22,8 @@ class Tuning:
     bitrate: int | None
     threads: int
     paper_gop: bool = False
-    propagation: float | None = None
+    stillness: float | None = None
+    """The still share of the picture, from 0 to 1, to spread the bits by; None leaves that to the encoder."""
     draft: bool = False
     own_keys: bool = False
     """The encoder places key frames as it does by default, at most 250 frames apart."""
@@ -34,6 +35,8 @@ class BaseCodec(ABC):
     """One standard codec: its limits, its encoder's options, and where a message goes in its packets."""
 
     name: str
+    label: str
+    """The encoder, as people call it."""
     encoder: str
     decoder: str
     raw_format: str
@@ -50,6 +53,8 @@ class BaseCodec(ABC):
     """What a short message costs in the raw stream beyond its payload."""
     prefilters: bool = False
     """The encoder has a temporal filter of its own."""
+    smooths: bool = False
+    """Large transforms and strong loop filters leave blur and ringing, where older codecs leave blocks."""
     has_paper_gop: bool = False
     forces_keys: bool = True
     """The encoder obeys a request for a key frame in every rate mode; otherwise it is restarted there."""
@@ -57,6 +62,10 @@ class BaseCodec(ABC):
     """The encoder's rate control starts blind, and is far off for seconds unless told how hard the video is."""
     drains_vectors: bool = True
     """FFmpeg's decoder exports the vectors of the frames that it releases at the end of the stream."""
+    exports_b_vectors: bool = True
+    """FFmpeg's decoder exports the vectors of B frames. If not, they stay unused even when a later FFmpeg does."""
+    stalls: bool = False
+    """After a bad or lost key frame, the decoder can refuse all that follows until it is reopened."""
     params_option: str | None = None
     """The option that holds the encoder library's own `name=value:...` list."""
     decoder_options: Mapping[str, str] = {}

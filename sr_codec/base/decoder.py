@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import logging
+import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -17,7 +18,7 @@ from av.sidedata.sidedata import SideDataContainer
 from av.video.frame import PictureType
 from numpy.typing import NDArray
 
-from sr_codec.base.codec import BaseCodec
+from sr_codec.base.codec import PAPER_B_FRAMES, BaseCodec
 from sr_codec.base.pictures import from_av
 from sr_codec.frame import Packet, Planes
 
@@ -34,7 +35,7 @@ class BaseFrame:
     """A decoded base picture and the packet that it came from.
 
     `kind` is "I", "P" or "B". `vectors` is a structured array with the fields of FFmpeg's AVMotionVector, or None.
-    They name no reference frame, and those of MPEG-4's B frames are all zero. `number` counts in decoding order.
+    They name no reference frame, and MPEG-4's B frames have none. `number` counts in decoding order.
     """
 
     planes: Planes
@@ -83,6 +84,8 @@ class _Decoder:
         self._sequence = b""
         self._pending: dict[int | None, Packet] = {}
         self._last_key: Packet | None = None
+        self._due: set[int] = set()  # pending packets that must give a frame
+        self._due_from = math.inf
         self._count = 0
         self._warned = False
         self._failed = False
@@ -92,7 +95,7 @@ class _Decoder:
         if packet is None:
             return self._drain()
         frames = []
-        if packet.key and self._failed:  # on one thread, dav1d refuses all that follows a bad or lost key frame
+        if packet.key and self._failed and self._codec.stalls:
             frames = self._drain()
             self._context, self._failed = self._open(), False
         if packet.key and (sequence := self._codec.sequence(packet.data)):
@@ -102,8 +105,11 @@ class _Decoder:
             self._sequence = sequence
         if packet.key:
             self._last_key = packet
+            self._due_from = self._count + 1 + PAPER_B_FRAMES  # a cut may have taken what these few refer to
         self._pending[self._count] = packet
-        self._pending.pop(self._count - _MAX_DELAY, None)
+        if self._count >= self._due_from:
+            self._due.add(self._count)
+        self._give_up(self._count - _MAX_DELAY)
         self._count += 1
         return frames + self._decode(_to_av(packet, self._count - 1))
 
@@ -112,27 +118,34 @@ class _Decoder:
         if self._vectors and self._last_key and not self._codec.drains_vectors:
             # One more key frame, itself discarded, pushes the last frame out with its vectors, as more stream would.
             frames = self._decode(_to_av(self._last_key, self._count))
-        return frames + self._decode(None)
+        frames += self._decode(None)
+        for number in sorted(self._due):
+            self._give_up(number)
+        return frames
+
+    def _give_up(self, number: int) -> None:
+        if self._pending.pop(number, None) and number in self._due:
+            self._complain(number, "it gives no picture")
+        self._due.discard(number)
+
+    def _complain(self, number: int, cause: str | None) -> None:
+        if not self._warned:
+            self._on_damage(f"the base stream is damaged near packet {number}: {cause}")
+        self._warned = True
 
     def _decode(self, coded: av.Packet[Any] | None) -> list[BaseFrame]:
         try:
             pictures = self._context.decode(coded)
         except av.FFmpegError as error:
-            if not self._warned:
-                self._on_damage(f"the base stream is damaged near packet {self._count - 1}: {error.strerror}")
-            self._warned = self._failed = True
+            self._complain(self._count - 1, error.strerror)
+            self._failed = True
             return []
-        return [
-            BaseFrame(
-                from_av(picture),
-                packet,
-                _KINDS.get(picture.pict_type, "P"),
-                _vectors(picture) if self._vectors else None,
-                picture.pts or 0,
-            )
-            for picture in pictures
-            if (packet := self._pending.pop(picture.pts, None))
-        ]
+        return [self._frame(each, packet) for each in pictures if (packet := self._pending.pop(each.pts, None))]
+
+    def _frame(self, picture: av.VideoFrame, packet: Packet) -> BaseFrame:
+        kind = _KINDS.get(picture.pict_type, "P")
+        has_vectors = self._vectors and (kind != "B" or self._codec.exports_b_vectors)
+        return BaseFrame(from_av(picture), packet, kind, _vectors(picture) if has_vectors else None, picture.pts or 0)
 
 
 def _to_av(packet: Packet, number: int) -> av.Packet[Any]:

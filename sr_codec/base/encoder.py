@@ -40,7 +40,7 @@ def encode(
     options: Mapping[str, str],
     keys: Container[int] | None = (),
     paper_gop: bool = False,
-    propagation: float | None = None,
+    stillness: float | None = None,
     draft: bool = False,
 ) -> Iterator[Packet]:
     """Code frames with a fresh encoder; the packets of several calls can follow one another in one stream.
@@ -48,7 +48,7 @@ def encode(
     Key frames are at frame 0 and at the indices in `keys` only, or with `paper_gop` at every I of IBBPBB.
     With `keys=None` the encoder places them itself, as in a plain encode.
     Rate control takes the frames as evenly spaced at `format.frame_rate`; packets get their frames' own times.
-    `crf` is clamped to the codec's range, `propagation` is x264's and x265's qcomp, `draft` picks a fast preset
+    `crf` is clamped to the codec's range, `stillness` is as in `Tuning`, `draft` picks a fast preset
     for trials, and `options` are FFmpeg's options for the encoder, which overrule ours.
     """
     if paper_gop and not codec.has_paper_gop:
@@ -60,9 +60,7 @@ def encode(
         )
     low, high = codec.crf_range
     crf = None if bitrate else min(max(codec.default_crf if crf is None else crf, low), high)
-    tuning = Tuning(
-        crf, bitrate or None, threads, paper_gop, propagation, draft, own_keys=keys is None and not paper_gop
-    )
+    tuning = Tuning(crf, bitrate or None, threads, paper_gop, stillness, draft, own_keys=keys is None and not paper_gop)
     if paper_gop:
         keys = range(0, 1 << 62, PAPER_KEY_INTERVAL)
     keys = () if keys is None else keys

@@ -18,6 +18,7 @@ _PAPER_GOP = {
 
 class H264(AnnexBCodec):
     name = "h264"
+    label = "x264"
     encoder = "libx264"
     decoder = "h264"
     raw_format = "h264"
@@ -36,7 +37,8 @@ class H264(AnnexBCodec):
     def encoder_options(self, tuning: Tuning) -> dict[str, str]:
         params: dict[str, object]
         params = {"keyint": OWN_KEY_INTERVAL} if tuning.own_keys else {"keyint": "infinite", "scenecut": 0}
-        params["qcomp"] = tuning.propagation
+        if tuning.stillness is not None:  # the stiller the picture, the more a reference frame is worth
+            params["qcomp"] = round(0.55 - 0.15 * tuning.stillness, 2)
         params["cpu-independent"] = 1  # with AVX-512, the stream otherwise varies from one run to the next
         if tuning.paper_gop:
             params |= _PAPER_GOP

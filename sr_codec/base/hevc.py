@@ -5,11 +5,10 @@ from __future__ import annotations
 from sr_codec.base.annexb import AnnexBCodec
 from sr_codec.base.codec import OWN_KEY_INTERVAL, Tuning, join_params
 
-_LEAST_QCOMP = 0.5
-
 
 class Hevc(AnnexBCodec):
     name = "hevc"
+    label = "x265"
     encoder = "libx265"
     decoder = "hevc"
     raw_format = "hevc"
@@ -18,6 +17,7 @@ class Hevc(AnnexBCodec):
     min_side = 64  # x265 corrupts the heap at widths up to 48
     max_side = 8192
     overhead_bytes = 24
+    smooths = True
     params_option = "x265-params"
     sei_header = b"\x4e\x01"  # prefix SEI, layer 0, temporal layer 0
     slice_types = range(32)
@@ -36,10 +36,12 @@ class Hevc(AnnexBCodec):
             "info": 0,
             **({"keyint": OWN_KEY_INTERVAL} if tuning.own_keys else {"keyint": -1, "scenecut": 0, "open-gop": 0}),
             "repeat-headers": 1,
-            "qcomp": tuning.propagation and max(tuning.propagation, _LEAST_QCOMP),
             "pools": tuning.threads,
             "frame-threads": 1,  # with more, the stream would depend on the thread count
         }
+        if tuning.stillness is not None:
+            params["qcomp"] = round(0.7 - 0.2 * tuning.stillness, 2)
+            params["pbratio"] = 1  # our decoder builds on B frames too: it merges them, and interpolates from them
         return {
             "preset": "superfast" if tuning.draft else "medium",
             "tune": "psnr",

@@ -23,6 +23,7 @@ _EXACT = {"idct": "simple", "flags": "+bitexact"}  # the standard leaves the IDC
 
 class Mpeg4(BaseCodec):
     name = "mpeg4"
+    label = "mpeg4"
     encoder = "mpeg4"
     decoder = "mpeg4"
     raw_format = "m4v"
@@ -33,6 +34,7 @@ class Mpeg4(BaseCodec):
     overhead_bytes = 9
     has_paper_gop = True
     drains_vectors = False
+    exports_b_vectors = False
     needs_priming = True
     decoder_options = MappingProxyType(_EXACT)
 

@@ -22,9 +22,9 @@ _LADDER_OVERSHOOT_QP = 5
 
 
 def entry(system: System) -> SystemEntry:
-    kind, encoder = KINDS[system.kind], base.codec_named(system.codec).encoder.removeprefix("lib")
+    kind, encoder = KINDS[system.kind], base.codec_named(system.codec).label
     label = f"{kind} {encoder}" if system.kind in ("full", "half") else f"{kind} ({encoder})"
-    return {"name": system.name, "label": label.replace("svtav1", "SVT-AV1"), "is_anchor": system.anchor}
+    return {"name": system.name, "label": label, "is_anchor": system.anchor}
 
 
 def recipes(system: System, settings: SweepSettings) -> list[Recipe]:

@@ -25,6 +25,7 @@ SPATIAL_TAPS = 6
 STILL_SIDE = 16
 PERIOD = 4
 """Coded frames in a period, the unit of time for still blocks. The last period also takes the frames left over."""
+_NETWORK_BITS = 4
 
 Map = NDArray[np.uint8]
 
@@ -85,6 +86,11 @@ def write(recipe: Recipe, format: VideoFormat, frames: int) -> bytes:
     return writer.finish()
 
 
+def network_of(group: Group) -> int:
+    """The first field alone: what follows the number of a later network may have another layout."""
+    return Reader(group.sections[TAG]).bits(_NETWORK_BITS, 0) if TAG in group.sections else 0
+
+
 def read(group: Group) -> Recipe:
     if TAG not in group.sections:
         raise StreamError("an adaptive group has no recipe")
@@ -95,7 +101,7 @@ def read(group: Group) -> Recipe:
 
 
 def _recipe(coder: Coder, given: Recipe, format: VideoFormat, frames: int) -> Recipe:
-    network = coder.bits(4, given.network)
+    network = coder.bits(_NETWORK_BITS, given.network)
     motion_block = 8 << coder.bits(1, given.motion_block == 16)
     reuse = bool(coder.bits(1, given.reuse))
     strengths = _strengths(coder, given.strengths or (0,) * frames) if network else ()

@@ -46,7 +46,7 @@ def _feature(plane: Plane, step: int) -> Plane:
 def _code(codec: base.BaseCodec, pictures: Sequence[Planes], size: Size, qp: float) -> list[Planes]:
     crf, format = codec.crf_of(qp), VideoFormat(*size, Fraction(25))
     frames = [Frame(*planes, Fraction(n, 25), Fraction(1, 25)) for n, planes in enumerate(pictures)]
-    packets = base.encode(codec, frames, format, crf=crf, bitrate=None, threads=1, options={}, propagation=0.5)
+    packets = base.encode(codec, frames, format, crf=crf, bitrate=None, threads=1, options={}, stillness=1 / 3)
     return [frame.planes for frame in base.decode(codec, packets, threads=1)]
 
 

@@ -80,7 +80,7 @@ def encode_interval(
         log.debug("%s; %d of %d frames kept", plan, len(kept), len(source))
 
         def code(crf: float) -> list[Packet]:
-            return job.encode(given, plan.size, crf, keys, plan.propagation, draft=False)
+            return job.encode(given, plan.size, crf, keys, plan.stillness, draft=False)
 
         if budget is None:
             packets = code(crf)

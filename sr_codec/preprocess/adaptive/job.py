@@ -21,6 +21,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _STANDARD_DEFINITION = 500_000  # pixels
+_FOR_SMOOTH_CODECS = {2: 4}  # networks, and their twins that were trained further on such codecs
 
 SLOPE = 1.2
 """Squared error falls as this power of the rate, near enough on any footage: 5 dB for each factor of e. So a choice
@@ -45,7 +46,8 @@ class Job:
 
     @property
     def network(self) -> int:
-        return self.preset.networks[self.format.width * self.format.height > _STANDARD_DEFINITION]
+        number = self.preset.networks[self.format.width * self.format.height > _STANDARD_DEFINITION]
+        return _FOR_SMOOTH_CODECS.get(number, number) if self.codec.smooths else number
 
     def motion_block(self, size: Size) -> int:
         return 8 if size[0] * size[1] <= self.preset.fine_motion_pixels else 16
@@ -64,7 +66,7 @@ class Job:
         size: Size,
         crf: float,
         keys: Container[int],
-        propagation: float | None,
+        stillness: float | None,
         *,
         draft: bool,
     ) -> list[Packet]:
@@ -78,7 +80,7 @@ class Job:
                 threads=self.threads,
                 options={} if draft else self.settings.base_options,
                 keys=keys,
-                propagation=propagation,
+                stillness=stillness,
                 draft=draft,
             )
         )

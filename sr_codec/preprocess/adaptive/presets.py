@@ -21,7 +21,7 @@ class Preset:
     """Frames of each group that the filters are fitted on."""
     speed_worth: float = 0.005
     """The share of the bytes that skipping the network everywhere would be worth."""
-    propagation: bool = True
+    stillness: bool = True
     filters: bool = True
     classes: bool = True
 

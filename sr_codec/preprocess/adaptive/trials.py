@@ -28,6 +28,7 @@ _QP_PER_DOUBLING = 7  # the QP falls by about this when the scale doubles
 _LEAST_ERROR = 0.05
 _LATER_GAIN = 1.07  # the decoder's tools will lower the error by about this factor
 _SCALE_BONUS = 0.07  # and they gain more on a smaller base: ln(rate) for each doubling of the scale
+_SMOOTH_SCALE_BONUS = 0.02  # the same for a base codec that smooths
 _MOST_COARSER = 2  # QP steps
 _TRIAL_NOISE = 0.01  # in ln(rate)
 _MEASURE_EVERY = 3
@@ -41,16 +42,11 @@ class Plan:
     scale: float
     size: Size
     crf: float
-    propagation: float | None
+    stillness: float | None
     floor: float
     coding: float
     frame_bytes: float
     prefilter: bool = False
-
-    @property
-    def cost(self) -> float:
-        bonus = _SCALE_BONUS * math.log2(self.scale)
-        return math.log(self.frame_bytes) + math.log(self.floor + self.coding) / SLOPE - bonus
 
 
 class Trials:
@@ -72,14 +68,14 @@ class Trials:
         if frame_bytes is None:
             goal = replace(full, coding=full.coding * _LATER_GAIN)
         else:
-            goal = self._solve(full, full, frame_bytes)
-        propagation = self._propagation(goal.coding)
+            goal = full = self._solve(full, full, frame_bytes)
+        stillness = self._stillness(goal.coding)
 
         @cache
         def plan(index: int) -> Plan:
             scale = scales[index]
             guess = job.codec.coarser(goal.crf, -_QP_PER_DOUBLING * math.log2(scale))
-            return self._solve(self._try(scale, guess, propagation, base_size(job, scale)), goal, frame_bytes)
+            return self._solve(self._try(scale, guess, stillness, base_size(job, scale)), goal, frame_bytes)
 
         def floor(index: int) -> float:
             return self._floor(base_size(job, scales[index]), goal.coding)
@@ -89,9 +85,12 @@ class Trials:
             index += 1
         for step in (1, -1):
             while 0 <= index + step < len(scales) and (step < 0 or floor(index + 1) < floor(0) + 0.45 * goal.coding):
-                if plan(index + step).cost >= plan(index).cost:
+                if self._cost(plan(index + step)) >= self._cost(plan(index)):
                     break
                 index += step
+        # The cost can dip twice, since any scaling spoils whole-pixel motion and sharp edges.
+        if scales[0] == 1 and self._cost(full) < self._cost(plan(index)):
+            index = min(index, 0, key=lambda n: self._cost(plan(n)))
         if scales[index] < 2 and 2 in scales and floor(index) > goal.coding:
             half = scales.index(2)
             left = floor(half) * (1 - np.mean([recoverable_share(job, run, goal.coding) for run in self._runs]))
@@ -108,7 +107,7 @@ class Trials:
 
         def cost(pictures: Iterable[Planes]) -> float:
             frames = (Frame(*picture, *times) for picture, times in zip(pictures, run.times, strict=True))
-            packets = job.encode(frames, plan.size, plan.crf, (), plan.propagation, draft=True)
+            packets = job.encode(frames, plan.size, plan.crf, (), plan.stillness, draft=True)
             errors = job.map(lambda pair: self._error((run, pair[0]), pair[1]), enumerate(job.decode(packets)))
             return math.log(self._frame_bytes(packets)) + math.log(_typical(np.array(list(errors)))) / SLOPE
 
@@ -116,17 +115,19 @@ class Trials:
         gain = cost(map(run.picture, everything)) - cost(prefiltered(job, run, everything, plan.coding))
         return replace(plan, prefilter=gain > _TRIAL_NOISE)
 
+    def _cost(self, plan: Plan) -> float:
+        bonus = (_SMOOTH_SCALE_BONUS if self._job.codec.smooths else _SCALE_BONUS) * math.log2(plan.scale)
+        return math.log(plan.frame_bytes) + math.log(plan.floor + plan.coding) / SLOPE - bonus
+
     def _frame_bytes(self, packets: Sequence[Packet]) -> float:
         key = float(np.mean([len(packet.data) for packet in packets if packet.key]))
         other = float(np.mean([float(len(packet.data)) for packet in packets if not packet.key] or [key]))
         return other + (key - other) / self._key_interval
 
-    def _propagation(self, error: float) -> float | None:
-        """The more of the picture is still, the more a reference frame is worth."""
-        if not self._job.preset.propagation:
+    def _stillness(self, error: float) -> float | None:
+        if not self._job.preset.stillness:
             return None
-        share = np.mean([still_share(self._job, run, error) for run in self._runs])
-        return round(0.55 - 0.15 * float(share), 2)
+        return float(np.mean([still_share(self._job, run, error) for run in self._runs]))
 
     def _solve(self, trial: Plan, goal: Plan, frame_bytes: float | None) -> Plan:
         """Move the CRF until the goal is near, and go the rest of the way by the usual slopes."""
@@ -142,14 +143,13 @@ class Trials:
             moved = codec.qp_of(crf) - codec.qp_of(trial.crf)
             if abs(moved) <= _CLOSE_ENOUGH or not tries_left:
                 break
-            trial = self._try(trial.scale, crf, trial.propagation, trial.size)
+            trial = self._try(trial.scale, crf, trial.stillness, trial.size)
         excess = max(steps - moved, 0) if frame_bytes else 0  # a rate out of reach counts against the scale
         coding = trial.coding * math.exp(ERROR_PER_QP * (moved + excess))
         return replace(trial, crf=crf, coding=coding, frame_bytes=trial.frame_bytes * math.exp(-RATE_PER_QP * moved))
 
-    def _try(self, scale: float, crf: float, propagation: float | None, size: Size) -> Plan:
+    def _try(self, scale: float, crf: float, stillness: float | None, size: Size) -> Plan:
         job = self._job
-        crf = min(max(crf, job.codec.crf_range[0]), job.codec.crf_range[1])
         shrunk = job.map(lambda place: shrink(job, place[0][place[1]], size), self._places)
         losses = []
 
@@ -159,11 +159,11 @@ class Trials:
                     losses.append(job.pool.submit(self._error, self._places[index], frame.planes))
                 yield frame
 
-        packets = job.encode(given(), size, crf, self._keys, propagation, draft=True)
+        packets = job.encode(given(), size, crf, self._keys, stillness, draft=True)
         measured = islice(zip(self._places, job.decode(packets), strict=True), 0, None, _MEASURE_EVERY)
         errors = np.array(list(job.map(lambda pair: self._error(*pair), measured)))
         coding = _typical(np.maximum(errors - [loss.result() for loss in losses], errors / 50))
-        return Plan(scale, size, crf, propagation, self._floor(size, coding), coding, self._frame_bytes(packets))
+        return Plan(scale, size, crf, stillness, self._floor(size, coding), coding, self._frame_bytes(packets))
 
     def _floor(self, size: Size, coding: float) -> float:
         """The loss by scaling that, added to `coding` in every frame, would give the probes' mean PSNR."""

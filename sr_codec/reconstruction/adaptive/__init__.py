@@ -63,10 +63,9 @@ def class_map(group: Group) -> Map:
 
 
 def _read(group: Group) -> Recipe:
-    recipe = section.read(group)
-    if recipe.network and recipe.network not in NETWORKS:
-        raise NewerStreamError(f"the stream uses network {recipe.network}, which this version lacks: upgrade sr-codec")
-    return recipe
+    if (number := section.network_of(group)) and number not in NETWORKS:
+        raise NewerStreamError(f"the stream uses network {number}, which this version lacks: upgrade sr-codec")
+    return section.read(group)
 
 
 def _half_size(pictures: Iterable[Planes], format: VideoFormat) -> Iterator[Planes]:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from sr_codec import _adaptive as kernels
 from sr_codec.frame import Plane, Planes
 
-NETWORKS = {1: "small", 2: "large", 3: "tiny"}
+NETWORKS = {1: "small", 2: "large", 3: "tiny", 4: "smooth"}
 """By the number that a stream names. Released networks never change; a new one takes a new number."""
 
 FOLDER = Path(__file__).parents[2] / "networks"
