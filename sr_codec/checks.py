@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NoReturn
 
 from sr_codec.errors import SettingsError
@@ -13,8 +14,8 @@ def refuse(name: str, value: object, allowed: str) -> NoReturn:
     raise SettingsError(f"{name} must be {allowed}, not {value!r}")
 
 
-def either(choices: tuple[str, ...]) -> str:
-    return f"{', '.join(choices[:-1])} or {choices[-1]}"
+def either(choices: Sequence[str]) -> str:
+    return " or ".join(filter(None, (", ".join(choices[:-1]), *choices[-1:])))
 
 
 def within(value: object, limits: tuple[int, int], *, whole: bool = False) -> bool:

@@ -10,6 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from sr_codec import base
+from sr_codec.checks import either
 from sr_codec.errors import InputError, SettingsError
 from sr_codec.frame import Frame, Packet, Plane, VideoFormat
 from sr_codec.settings import EncodeSettings
@@ -53,7 +54,7 @@ def check_settings(settings: EncodeSettings, format: VideoFormat | None = None) 
         return
     _check_format(format)
     if format.bit_depth not in codec.bit_depths:
-        able = " or ".join(other.name for other in base.CODECS.values() if format.bit_depth in other.bit_depths)
+        able = either([other.name for other in base.CODECS.values() if format.bit_depth in other.bit_depths])
         raise SettingsError(f"codec {codec.name} cannot hold {format.bit_depth}-bit video: use {able}")
 
 

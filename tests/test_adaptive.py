@@ -226,6 +226,15 @@ def test_a_short_last_interval_may_borrow_for_its_key_frame():
     assert budget.allow(0.1) == pytest.approx(100 + 350)
 
 
+@pytest.mark.parametrize(("spent", "notice"), [(400, "could not use"), (1000, ""), (1100, "could not go as low")])
+def test_a_missed_bitrate_is_reported(spent, notice, caplog):
+    budget = Budget(8000)
+    budget.allow(1)
+    budget.spend(spent)
+    budget.report()
+    assert notice in caplog.text and bool(caplog.text) == bool(notice)
+
+
 def test_the_prefilter_is_used_on_grain_and_not_on_drawings():
     def chosen(pictures):
         clip = clips.from_pictures(pictures)

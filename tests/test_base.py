@@ -214,6 +214,27 @@ def test_unknown_options_are_refused(codec):
                 base.check_options(codec, {codec.params_option: "nonsense=1"})
 
 
+@every_codec
+@pytest.mark.parametrize(("option", "setting"), [("crf", "crf"), ("b", "bitrate"), ("g", "keyint")])
+def test_options_that_we_set_point_to_our_setting(codec, option, setting):
+    with pytest.raises(SettingsError, match=f"its own {setting} setting"):
+        base.check_options(codec, {option: "5"})
+
+
+def test_a_bad_value_is_named():
+    with pytest.raises(SettingsError, match="libx265 refuses the base options preset=bogus"):
+        base.check_options(base.codec_named("hevc"), {"preset": "bogus"})
+
+
+@every_codec
+def test_threads_lose_no_frame_from_before_a_bad_key_frame(codec):
+    packets = encode(codec, clips.pan(128, 64, 18), keys={9})
+    key = [n for n, packet in enumerate(packets) if packet.key][1]
+    packets[key] = replace(packets[key], data=packets[key].data[: len(packets[key].data) // 2])
+    shown = {frame.packet.time for frame in base.decode(codec, packets, threads=4)}
+    assert shown >= {packet.time for packet in packets[:key]}
+
+
 def test_the_librarys_own_options_add_to_ours():
     codec = base.codec_named("h264")
     packets = encode(codec, clips.still(16, 16, 260), options={"x264-params": "bframes=0"})

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
+from fractions import Fraction
 
 import av
 import clips
@@ -249,3 +250,20 @@ def test_a_playlist_reaches_no_network(tmp_path, refused, name, text):
         assert refused("encode", tmp_path / name, "-o", tmp_path / "out.mp4")[0] == 1
         with pytest.raises(BlockingIOError):
             server.accept()
+
+
+def test_a_damaged_raw_av1_stream_is_reported_without_a_time(tmp_path):
+    source, stream = clips.pan(128, 64, 6).write_y4m(tmp_path / "in.y4m"), tmp_path / "base.obu"
+    sr_codec.encode(source, stream, sr_codec.EncodeSettings(codec="av1", preset="fast"))
+    stream.write_bytes(stream.read_bytes() + b"\x12\x00" * 2 + b"\xff" * 40)
+    with pytest.raises(sr_codec.InputError, match=r"the rest cannot be read$"):
+        sr_codec.decode(stream, tmp_path / "out.y4m", options=sr_codec.InputOptions(strict=True))
+
+
+def test_raw_av1_says_that_it_has_no_pixel_aspect(tmp_path, caplog):
+    clip = clips.pan(128, 64, 2)
+    format = replace(clip.format, pixel_aspect=Fraction(4, 3))
+    with sr_codec.Encoder(tmp_path / "base.obu", format, sr_codec.EncodeSettings(codec="av1")) as encoder:
+        encoder.write(clip.frames[0])
+    assert "no pixel aspect" in caplog.text
+    assert sr_codec.info(tmp_path / "base.obu").format.pixel_aspect == Fraction(4, 3)

@@ -13,6 +13,7 @@ import numpy as np
 from sr_codec import base, bd_rate
 from sr_codec.decoding import decode_packets
 from sr_codec.frame import Frame, VideoFormat
+from sr_codec.measure.metrics import psnr
 from sr_codec.media import open_source
 from sr_codec.preprocess import adaptive
 from sr_codec.preprocess.adaptive.presets import PRESETS
@@ -22,8 +23,8 @@ WITHOUT: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # changes to the 
     "scaling": ({"scale": 1}, {}),
     "dropping": ({"keep_frames": True}, {}),
     "prefilter": ({}, {"prefilter": ()}),
-    "stillness": ({}, {"stillness": False}),
-    "network": ({}, {"networks": (0, 0)}),
+    "bit spread": ({}, {"spread_bits": False}),
+    "network": ({}, {"networks": None}),
     "filters": ({}, {"filters": False}),
     "classes": ({}, {"classes": False}),
 }
@@ -35,15 +36,14 @@ def point(
     """Bytes, and the mean of the frames' luma PSNR."""
     packets = list(adaptive.encode(frames, format, settings, replace(PRESETS[settings.preset], **changes)))
     decoded = decode_packets(base.codec_named(settings.codec), packets)
-    errors = [np.square(a.y.astype(np.int32) - b.y).mean() for a, b in zip(frames, decoded, strict=True)]
-    return sum(len(p.data) for p in packets), float(
-        np.mean(10 * np.log10((2**format.bit_depth - 1) ** 2 / np.array(errors)))
-    )
+    scores = [psnr(a.y, b.y, format.bit_depth) for a, b in zip(frames, decoded, strict=True)]
+    return sum(len(p.data) for p in packets), float(np.mean(scores))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clips", nargs="+", type=Path)
+    parser.add_argument("--codec", choices=base.CODECS, default="h264")
     parser.add_argument("--frames", type=int, default=33)
     parser.add_argument("--crf", nargs="+", type=float, default=[30, 35, 40])
     args = parser.parse_args()
@@ -52,7 +52,7 @@ def main() -> None:
         with open_source(path) as source:
             frames, format = list(islice(source.frames(), args.frames)), source.format
         whole, *others = (
-            [point(frames, format, EncodeSettings(crf=crf, **settings), preset) for crf in args.crf]
+            [point(frames, format, EncodeSettings(codec=args.codec, crf=crf, **settings), preset) for crf in args.crf]
             for settings, preset in [({}, {}), *WITHOUT.values()]
         )
         print(

@@ -161,7 +161,7 @@ def adaptive_group(
 
 def classic_group(format: VideoFormat, count: int, lead: int) -> Group:
     """The classes take turns, so a map of three blocks has them all."""
-    rows, columns = classic.map_shape(format)
+    rows, columns = side_info.map_shape(format)
     classes = ((np.arange(rows * columns) + lead) % len(BlockClass)).astype(np.uint8)
     sections = {classic.MAP_TAG: classic.pack_map(classes), UNKNOWN_TAG: b""}
     return Group("classic", format, (1 / format.frame_rate,) * count, (True,) * count, lead, sections)
@@ -174,7 +174,7 @@ def random_recipe(format: VideoFormat, network: int, *, busy: bool, stills: bool
     still_map = rng.integers(0, 3, adaptive.stills_shape(format, CODED_FRAMES), np.uint8) if stills else None
     if not busy:
         return adaptive.Recipe(network, 16, True, strengths, stills=still_map)
-    classes = rng.integers(0, 3, adaptive.map_shape(format), np.uint8)
+    classes = rng.integers(0, 3, side_info.map_shape(format), np.uint8)
     filters = {
         (kind, block_class): tuple(rng.integers(-12, 13, count).tolist())
         for kind, count in adaptive.TAP_COUNTS.items()

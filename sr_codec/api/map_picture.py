@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 from sr_codec.frame import Frame, VideoFormat
-from sr_codec.side_info import BlockClass
+from sr_codec.side_info import BLOCK_SIDE, BlockClass
 
-_BLOCK_SIDE = 32
 _TINT = 0.4
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _LEGEND = {
@@ -22,11 +21,11 @@ _LEGEND = {
 def map_picture(frame: Frame, format: VideoFormat, classes: NDArray[np.uint8]) -> Image.Image:
     """Upright, at the frame's size, with the legend in a corner if there is room."""
     colours = np.array([_LEGEND[kind][1] for kind in BlockClass], np.float32)[classes]
-    tint = colours.repeat(_BLOCK_SIDE, axis=0).repeat(_BLOCK_SIDE, axis=1)[: format.height, : format.width]
+    tint = colours.repeat(BLOCK_SIDE, axis=0).repeat(BLOCK_SIDE, axis=1)[: format.height, : format.width]
     grey = (frame.y >> (format.bit_depth - 8))[..., np.newaxis].astype(np.float32)
     pixels = (1 - _TINT) * grey + _TINT * tint
-    pixels[::_BLOCK_SIDE] *= 0.75
-    pixels[:, ::_BLOCK_SIDE] *= 0.75
+    pixels[::BLOCK_SIDE] *= 0.75
+    pixels[:, ::BLOCK_SIDE] *= 0.75
     picture = Image.fromarray(np.rot90(pixels, format.rotation // 90).astype(np.uint8))
     _draw_legend(picture)
     return picture

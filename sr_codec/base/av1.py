@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from fractions import Fraction
+from types import MappingProxyType
 from typing import NamedTuple
 
 from sr_codec.base.codec import OWN_KEY_INTERVAL, BaseCodec, Tuning, join_params
@@ -45,7 +46,9 @@ class Av1(BaseCodec):
     prefilters = True
     smooths = True
     forces_keys = False
+    states_aspect = False
     stalls = True
+    decoder_options = MappingProxyType({"max_frame_delay": "1"})  # or an error also takes the frames in flight
     params_option = "svtav1-params"
 
     def encoder_options(self, tuning: Tuning) -> dict[str, str]:

@@ -64,6 +64,8 @@ class BaseCodec(ABC):
     """FFmpeg's decoder exports the vectors of the frames that it releases at the end of the stream."""
     exports_b_vectors: bool = True
     """FFmpeg's decoder exports the vectors of B frames. If not, they stay unused even when a later FFmpeg does."""
+    states_aspect: bool = True
+    """The raw stream can give a pixel aspect."""
     stalls: bool = False
     """After a bad or lost key frame, the decoder can refuse all that follows until it is reopened."""
     params_option: str | None = None

@@ -18,7 +18,7 @@ from av.sidedata.sidedata import SideDataContainer
 from av.video.frame import PictureType
 from numpy.typing import NDArray
 
-from sr_codec.base.codec import PAPER_B_FRAMES, BaseCodec
+from sr_codec.base.codec import BaseCodec
 from sr_codec.base.pictures import from_av
 from sr_codec.frame import Packet, Planes
 
@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 _MAX_DELAY = 128  # packets that may pass before a packet's frame comes out: reordering plus frame threads
 _MAX_THREADS = 4  # each holds frames, and reconstruction is the slower stage
 _READ_AHEAD = 2
+_MAX_LEADING = 2  # packets after a key frame that may refer to frames before it, and so give nothing after a cut
 _KINDS: dict[int, str] = {PictureType.I: "I", PictureType.SI: "I", PictureType.B: "B", PictureType.BI: "B"}
 
 
@@ -105,7 +106,7 @@ class _Decoder:
             self._sequence = sequence
         if packet.key:
             self._last_key = packet
-            self._due_from = self._count + 1 + PAPER_B_FRAMES  # a cut may have taken what these few refer to
+            self._due_from = self._count + 1 + _MAX_LEADING
         self._pending[self._count] = packet
         if self._count >= self._due_from:
             self._due.add(self._count)

@@ -26,6 +26,7 @@ _PRIMING_FRAMES = 24
 _PRIMING_TRIALS = 5
 _MAX_FRUGALITY = 64
 _TRIAL_SIDE = 128
+_OWN_OPTIONS = {"crf": "crf", "b": "bitrate", "g": "keyint"}
 _COMPLAINTS = ("Error parsing option", "Unknown option", "Invalid value for")
 
 
@@ -81,6 +82,8 @@ def encode(
 
 def check_options(codec: BaseCodec, options: Mapping[str, str]) -> None:
     """Raise SettingsError unless the encoder takes these options, in a trial on one small frame."""
+    for name in options.keys() & _OWN_OPTIONS.keys():
+        raise SettingsError(f"base option {name} is set by sr-codec: use its own {_OWN_OPTIONS[name]} setting")
     side = max(codec.min_side, _TRIAL_SIDE)
     luma, chroma = np.zeros((side, side), np.uint8), np.zeros((side // 2, side // 2), np.uint8)
     frame = Frame(luma, chroma, chroma, Fraction(0), Fraction(1))
@@ -92,6 +95,11 @@ def check_options(codec: BaseCodec, options: Mapping[str, str]) -> None:
         # PyAV 19 warns of an unknown option, which is about to be an error.
         with av.logging.Capture(local=False) as lines, warnings.catch_warnings(action="ignore"):
             list(encode(codec, [frame], VideoFormat(side, side), crf=None, bitrate=None, threads=1, options=options))
+    except SettingsError as error:
+        if isinstance(error.__cause__, av.FFmpegError):  # its message names the trial's size, which is not the user's
+            given = ", ".join(f"{name}={value}" for name, value in options.items())
+            raise SettingsError(f"{codec.encoder} refuses the base options {given}") from error
+        raise
     finally:
         av.logging.set_level(level)
         av.logging.set_skip_repeated(skips)

@@ -36,7 +36,8 @@ def closing_line(args: argparse.Namespace, text: str) -> None:
 
 
 def describe_run(summary: Summary, elapsed_s: float) -> str:
-    speed = f"{summary.frames} frames in {elapsed_s:.1f} s ({summary.frames / elapsed_s:.1f} fps)"
+    frames = "1 frame" if summary.frames == 1 else f"{summary.frames} frames"
+    speed = f"{frames} in {elapsed_s:.1f} s ({summary.frames / elapsed_s:.1f} fps)"
     return f"{speed}, {byte_count(summary.video_bytes)} of video at {summary.rate_kbps:.1f} kb/s"
 
 

@@ -113,7 +113,10 @@ class PacketSource(Input):
                 yield from [Packet(bytes(raw), raw.is_keyframe, time, duration) for raw in to_raw.filter(packet)]
             except av.FFmpegError:
                 damaged_at = self._end if damaged_at is None else damaged_at
-        if demuxer.was_cut_short():
+        if demuxer.is_raw_stream:  # it has no times
+            if demuxer.was_cut_short():
+                self.report_fault("is cut short, or damaged so that the rest cannot be read", None)
+        elif demuxer.was_cut_short():
             self.report_fault("is cut short: it stops", self._end)
         elif damaged_at is not None:
             self.report_fault("is damaged", damaged_at)

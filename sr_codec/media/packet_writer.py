@@ -10,6 +10,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from sr_codec import base
+from sr_codec.checks import either
 from sr_codec.errors import SettingsError
 from sr_codec.frame import Packet, VideoFormat
 from sr_codec.media.atomic import atomic_output, check_output
@@ -32,7 +33,7 @@ def check_packet_output(
     suffix = Path(path).suffix.lower()
     allowed = _suffixes(codec)
     if suffix not in allowed:
-        others = " or ".join(other.name for other in base.CODECS.values() if suffix in _suffixes(other))
+        others = either([other.name for other in base.CODECS.values() if suffix in _suffixes(other)])
         hint = f" ({suffix} needs --codec {others})" if others else ""
         raise SettingsError(f"output is {path}; for {codec.name} it must end in one of {', '.join(allowed)}{hint}")
     check_output(path, force=force, inputs=[source] if source else [])
@@ -53,6 +54,8 @@ def write_packets(
     kind = CONTAINERS.get(suffix)
     if format.rotation and not (kind and kind.has_tags):
         log.warning("%s has no rotation flag: players show the base unturned, and decoding restores it", suffix)
+    if not kind and format.pixel_aspect != 1 and not codec.states_aspect:
+        log.warning("%s has no pixel aspect: players show square pixels, and decoding restores it", suffix)
     if source and source.hdr and not (kind and kind.has_tags):
         source.notify(f"left out of the {suffix} output: HDR mastering metadata")
     if source and not kind and (others := other_content(source.demuxer)):

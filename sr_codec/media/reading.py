@@ -82,9 +82,9 @@ class Input:
             self._said.add(message)
             log.warning("%s: %s", self.name, message)
 
-    def report_fault(self, fault: str, time: Fraction) -> None:
+    def report_fault(self, fault: str, time: Fraction | None) -> None:
         """Warn, or fail if the options are strict, that the input has `fault` at `time` seconds into the file."""
-        message = f"{fault} at {float(time):.3f} s"
+        message = fault if time is None else f"{fault} at {float(time):.3f} s"
         if self.options.strict:
             raise InputError(f"{self.name}: {message}")
         self.notify(f"{message}; what decodes is used")

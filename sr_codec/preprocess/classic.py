@@ -17,15 +17,13 @@ from sr_codec.executor import usable_cores
 from sr_codec.frame import Frame, Packet, Plane, Planes, VideoFormat
 from sr_codec.preprocess.segmentation import segment
 from sr_codec.settings import EncodeSettings
-from sr_codec.side_info import BlockClass, Group, attach, pack
+from sr_codec.side_info import BLOCK_SIDE, BlockClass, Group, attach, map_shape, pack
 from sr_codec.side_info.classic import (
-    BLOCK_SIDE,
     GROUP_FRAMES,
     GROUP_LEAD,
     MAP_TAG,
     ClassMap,
     base_shape,
-    map_shape,
     pack_map,
     phases,
 )

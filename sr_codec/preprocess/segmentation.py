@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sr_codec.frame import Plane
-from sr_codec.side_info import BlockClass
-from sr_codec.side_info.classic import BLOCK_SIDE
+from sr_codec.side_info import BLOCK_SIDE, BlockClass
 
 Activity = NDArray[np.float64]
 """One figure for each 32x32 block, in sample units. Blocks at the right and bottom edges may be partial."""

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from sr_codec import _classic
 from sr_codec.errors import StreamError
 from sr_codec.frame import Plane, Planes
-from sr_codec.side_info import Group
-from sr_codec.side_info.classic import BLOCK_SIDE, GROUP_FRAMES, ClassMap, base_shape, class_map, phases
+from sr_codec.side_info import BLOCK_SIDE, Group
+from sr_codec.side_info.classic import GROUP_FRAMES, ClassMap, base_shape, class_map, phases
 
 if TYPE_CHECKING:
     from sr_codec.base import BaseFrame

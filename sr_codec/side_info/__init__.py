@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sr_codec.side_info.group import MAX_FRAMES, MAX_LEAD, BlockClass, Group
+from sr_codec.side_info.group import BLOCK_SIDE, MAX_FRAMES, MAX_LEAD, BlockClass, Group, map_shape
 from sr_codec.side_info.message import attach, pack, unpack
 
-__all__ = ["MAX_FRAMES", "MAX_LEAD", "BlockClass", "Group", "attach", "pack", "unpack"]
+__all__ = ["BLOCK_SIDE", "MAX_FRAMES", "MAX_LEAD", "BlockClass", "Group", "attach", "map_shape", "pack", "unpack"]

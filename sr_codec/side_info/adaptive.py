@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from sr_codec.errors import StreamError
 from sr_codec.frame import VideoFormat
-from sr_codec.side_info.classic import BLOCK_SIDE
-from sr_codec.side_info.group import BlockClass, Group
+from sr_codec.side_info.group import BlockClass, Group, map_shape
 from sr_codec.side_info.range_coder import Coder, Reader, Writer
 
 TAG = 2
@@ -68,10 +67,6 @@ class Recipe:
 
     def class_map(self, format: VideoFormat) -> Map:
         return np.zeros(map_shape(format), np.uint8) if self.classes is None else self.classes
-
-
-def map_shape(format: VideoFormat) -> tuple[int, int]:
-    return -(-format.height // BLOCK_SIDE), -(-format.width // BLOCK_SIDE)
 
 
 def stills_shape(format: VideoFormat, frames: int) -> tuple[int, int, int]:

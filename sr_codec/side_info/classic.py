@@ -7,10 +7,9 @@ from numpy.typing import NDArray
 
 from sr_codec.errors import StreamError
 from sr_codec.frame import VideoFormat
-from sr_codec.side_info.group import BlockClass, Group
+from sr_codec.side_info.group import BlockClass, Group, map_shape
 
 MAP_TAG = 1
-BLOCK_SIDE = 32
 GROUP_FRAMES = 6  # BBIBBP
 GROUP_LEAD = 2
 
@@ -18,10 +17,6 @@ ClassMap = NDArray[np.uint8]
 """A `BlockClass` for each 32x32 block of the full-size picture."""
 
 _SHIFTS = np.array([6, 4, 2, 0], np.uint8)
-
-
-def map_shape(format: VideoFormat) -> tuple[int, int]:
-    return -(-format.height // BLOCK_SIDE), -(-format.width // BLOCK_SIDE)
 
 
 def base_shape(format: VideoFormat) -> tuple[int, int]:

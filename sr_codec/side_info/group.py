@@ -9,9 +9,10 @@ from fractions import Fraction
 
 from sr_codec.frame import VideoFormat
 
-MODES = ("classic", "adaptive")
+CODED_MODES = ("classic", "adaptive")  # by their number in a header
 MAX_FRAMES = 256
 MAX_LEAD = 3
+BLOCK_SIDE = 32
 
 
 class BlockClass(IntEnum):
@@ -20,6 +21,11 @@ class BlockClass(IntEnum):
     M = 0
     T = 1
     F = 2
+
+
+def map_shape(format: VideoFormat) -> tuple[int, int]:
+    """Rows and columns of the blocks that have a class."""
+    return -(-format.height // BLOCK_SIDE), -(-format.width // BLOCK_SIDE)
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,7 @@ class Group:
     sections: Mapping[int, bytes] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.mode not in MODES:
+        if self.mode not in CODED_MODES:
             raise ValueError(f"unknown mode {self.mode!r}")
         if not 1 <= len(self.durations) == len(self.coded) <= MAX_FRAMES:
             raise ValueError(f"a group has 1 to {MAX_FRAMES} frames, each with a duration and a coded flag")

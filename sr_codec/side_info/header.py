@@ -10,7 +10,7 @@ from fractions import Fraction
 from sr_codec.errors import StreamError
 from sr_codec.frame import Colour, VideoFormat
 from sr_codec.side_info.bits import BitReader, BitWriter
-from sr_codec.side_info.group import MODES, Group
+from sr_codec.side_info.group import CODED_MODES, Group
 
 FRAME_RATES = tuple(map(Fraction, ("30", "25", "30000/1001", "24", "24000/1001", "60", "50")))
 MAX_TERM = (1 << 31) - 1
@@ -24,7 +24,7 @@ _ALL, _ALTERNATE, _SINGLE_DROPS, _ANY = range(4)
 
 
 def write(bits: BitWriter, group: Group) -> None:
-    bits.fixed(MODES.index(group.mode), 1)
+    bits.fixed(CODED_MODES.index(group.mode), 1)
     _write_format(bits, group.format)
     bits.fixed(len(group.coded) - 1, 8)
     bits.golomb(group.lead)
@@ -35,7 +35,7 @@ def write(bits: BitWriter, group: Group) -> None:
 
 def read(bits: BitReader) -> Group:
     """Return the group without its sections."""
-    mode = MODES[bits.fixed(1)]
+    mode = CODED_MODES[bits.fixed(1)]
     format = _read_format(bits)
     count = bits.fixed(8) + 1
     lead = bits.golomb()

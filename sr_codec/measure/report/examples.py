@@ -8,7 +8,7 @@ from itertools import groupby
 from sr_codec.measure.report.charts import Style, frame_chart, legend
 from sr_codec.measure.report.markup import Markup, tag
 from sr_codec.measure.results import ClipEntry, Crop, Example, Point
-from sr_codec.side_info.classic import BLOCK_SIDE
+from sr_codec.side_info import BLOCK_SIDE
 
 _CLASSES = {"M": ("motion", "#d55e00"), "T": ("still texture", "#0072b2"), "F": ("flat", "#f0e442")}
 _CROP_TITLES = ("Its best region", "Its worst region")

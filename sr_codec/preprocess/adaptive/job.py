@@ -13,6 +13,7 @@ from sr_codec import base
 from sr_codec.executor import usable_cores
 from sr_codec.frame import Frame, Packet, Planes, VideoFormat
 from sr_codec.preprocess.adaptive.presets import Preset
+from sr_codec.reconstruction.adaptive.network import NETWORKS
 from sr_codec.reconstruction.adaptive.schedule import results
 from sr_codec.reconstruction.adaptive.working import Size
 from sr_codec.settings import EncodeSettings
@@ -21,7 +22,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _STANDARD_DEFINITION = 500_000  # pixels
-_FOR_SMOOTH_CODECS = {2: 4}  # networks, and their twins that were trained further on such codecs
+_FOR_SMOOTH_CODECS = {"large": "smooth"}  # networks, and their twins that were trained further on such codecs
 
 SLOPE = 1.2
 """Squared error falls as this power of the rate, near enough on any footage: 5 dB for each factor of e. So a choice
@@ -46,8 +47,13 @@ class Job:
 
     @property
     def network(self) -> int:
-        number = self.preset.networks[self.format.width * self.format.height > _STANDARD_DEFINITION]
-        return _FOR_SMOOTH_CODECS.get(number, number) if self.codec.smooths else number
+        """Its number in a stream; 0 for none."""
+        if not self.preset.networks:
+            return 0
+        name = self.preset.networks[self.format.width * self.format.height > _STANDARD_DEFINITION]
+        if self.codec.smooths:
+            name = _FOR_SMOOTH_CODECS.get(name, name)
+        return next(number for number in NETWORKS if NETWORKS[number] == name)
 
     def motion_block(self, size: Size) -> int:
         return 8 if size[0] * size[1] <= self.preset.fine_motion_pixels else 16

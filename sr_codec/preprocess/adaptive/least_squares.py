@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from sr_codec.frame import Plane
 from sr_codec.reconstruction.adaptive.filters import OFFSETS, tap_of
 from sr_codec.reconstruction.adaptive.working import LEVEL
+from sr_codec.side_info import BLOCK_SIDE
 from sr_codec.side_info.adaptive import MAX_TAP, TAP_COUNTS, TAP_ONE, Filter
-from sr_codec.side_info.classic import BLOCK_SIDE
 
 Moments = NDArray[np.float32]
 """[block][term][term]: each block's part in the plane's mean products of a filter's terms, in 8-bit levels.

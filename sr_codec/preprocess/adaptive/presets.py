@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 class Preset:
     """The defaults are the medium preset. The switches serve to measure what each tool contributes."""
 
-    networks: tuple[int, int] = (2, 2)
+    networks: tuple[str, str] | None = ("large", "large")
     """For pictures up to standard definition, and for larger ones."""
     fine_motion_pixels: int = 500_000
     """Up to this picture size the decoder's motion has 8x8 blocks, else 16x16."""
@@ -21,7 +21,7 @@ class Preset:
     """Frames of each group that the filters are fitted on."""
     speed_worth: float = 0.005
     """The share of the bytes that skipping the network everywhere would be worth."""
-    stillness: bool = True
+    spread_bits: bool = True
     filters: bool = True
     classes: bool = True
 
@@ -30,7 +30,7 @@ _MEDIUM = Preset()
 PRESETS = {
     "fast": replace(
         _MEDIUM,
-        networks=(1, 3),
+        networks=("small", "tiny"),
         fine_motion_pixels=150_000,
         prefilter=(-2, -1, 1, 2),
         trial_frames=13,

@@ -14,6 +14,7 @@ log = logging.getLogger(__name__)
 
 _TOLERANCE = 0.025
 _PROMISED = 0.05
+_FAR_BELOW = 0.5
 _MAX_PASSES = 5
 _LOAN = 0.035
 _KEY_SHARE = 0.15
@@ -43,11 +44,13 @@ class Budget:
         self._spent += size
 
     def report(self) -> None:
-        if self._bitrate and self._spent * 8 > self._bitrate * self._seconds * (1 + _PROMISED):
-            reached = self._spent * 8 / self._seconds
-            log.warning(
-                "the base codec could not go as low as %.1f kb/s: it reached %.1f", self._bitrate / 1e3, reached / 1e3
-            )
+        if not self._bitrate or not self._seconds:
+            return
+        asked, reached = self._bitrate / 1e3, self._spent * 8 / self._seconds / 1e3
+        if reached > asked * (1 + _PROMISED):
+            log.warning("the base codec could not go as low as %.1f kb/s: it reached %.1f", asked, reached)
+        elif reached < asked * _FAR_BELOW:
+            log.warning("the base codec could not use %.1f kb/s on this video: it reached %.1f", asked, reached)
 
 
 def code_to_size(codec: BaseCodec, code: Callable[[float], list[Packet]], crf: float, budget: float) -> list[Packet]:

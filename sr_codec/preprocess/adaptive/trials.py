@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import accumulate, islice
@@ -33,6 +33,9 @@ _MOST_COARSER = 2  # QP steps
 _TRIAL_NOISE = 0.01  # in ln(rate)
 _MEASURE_EVERY = 3
 _CLOSE_ENOUGH = 2  # QP steps
+_HARMLESS_LOSS = 0.12  # by scaling, as a share of the coding error: the search starts at the last scale below this
+_HOPELESS_LOSS = 0.45  # and does not go past this
+_STILLS_LEAVE = 0.7  # the most of the best scale's loss that half size with artificial motion may have
 
 
 @dataclass(frozen=True)
@@ -77,25 +80,28 @@ class Trials:
             guess = job.codec.coarser(goal.crf, -_QP_PER_DOUBLING * math.log2(scale))
             return self._solve(self._try(scale, guess, stillness, base_size(job, scale)), goal, frame_bytes)
 
-        def floor(index: int) -> float:
-            return self._floor(base_size(job, scales[index]), goal.coding)
+        floors = cache(lambda index: self._floor(base_size(job, scales[index]), goal.coding) / goal.coding)
+        index = self._descend(len(scales), plan, floors)
+        # Any scaling spoils whole-pixel motion and sharp edges, so full size can be best behind a worse neighbour.
+        if scales[0] == 1 and self._cost(full) < self._cost(plan(index)):
+            index = min(index, 0, key=lambda n: self._cost(plan(n)))
+        if scales[index] < 2 and 2 in scales and floors(index) > 1:
+            half = scales.index(2)
+            left = floors(half) * (1 - np.mean([recoverable_share(job, run, goal.coding) for run in self._runs]))
+            index = half if left < _STILLS_LEAVE * floors(index) else index
+        return plan(index)
 
+    def _descend(self, count: int, plan: Callable[[int], Plan], floors: Callable[[int], float]) -> int:
+        """The index of a scale that costs less than its neighbours. `floors` are shares of the coding error."""
         index = 0
-        while index + 1 < len(scales) and floor(index + 1) < 0.12 * goal.coding:
+        while index + 1 < count and floors(index + 1) < _HARMLESS_LOSS:
             index += 1
         for step in (1, -1):
-            while 0 <= index + step < len(scales) and (step < 0 or floor(index + 1) < floor(0) + 0.45 * goal.coding):
+            while 0 <= index + step < count and (step < 0 or floors(index + 1) < floors(0) + _HOPELESS_LOSS):
                 if self._cost(plan(index + step)) >= self._cost(plan(index)):
                     break
                 index += step
-        # The cost can dip twice, since any scaling spoils whole-pixel motion and sharp edges.
-        if scales[0] == 1 and self._cost(full) < self._cost(plan(index)):
-            index = min(index, 0, key=lambda n: self._cost(plan(n)))
-        if scales[index] < 2 and 2 in scales and floor(index) > goal.coding:
-            half = scales.index(2)
-            left = floor(half) * (1 - np.mean([recoverable_share(job, run, goal.coding) for run in self._runs]))
-            index = half if left < 0.7 * floor(index) else index
-        return plan(index)
+        return index
 
     def with_prefilter(self, plan: Plan) -> Plan:
         """Text, drawings and pure noise can lose by the prefilter. They stay at full size, so there it is tried."""
@@ -125,7 +131,7 @@ class Trials:
         return other + (key - other) / self._key_interval
 
     def _stillness(self, error: float) -> float | None:
-        if not self._job.preset.stillness:
+        if not self._job.preset.spread_bits:
             return None
         return float(np.mean([still_share(self._job, run, error) for run in self._runs]))
 

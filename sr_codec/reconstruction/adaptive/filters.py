@@ -8,9 +8,8 @@ import numpy as np
 
 from sr_codec import _adaptive as kernels
 from sr_codec.frame import Plane
-from sr_codec.side_info import BlockClass
+from sr_codec.side_info import BLOCK_SIDE, BlockClass
 from sr_codec.side_info.adaptive import SPATIAL_TAPS, TAP_ONE, Filter, Map, Recipe
-from sr_codec.side_info.classic import BLOCK_SIDE
 
 OFFSETS = ((1, 0), (0, 1), (1, 1), (-1, 1), (2, 0), (0, 2))
 """(x, y) of the spatial taps, each of which weighs the second difference across its offset."""
