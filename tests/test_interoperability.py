@@ -68,7 +68,8 @@ def test_ffmpeg_plays_the_base_without_complaint(tmp_path, mode, codec, containe
     ours = base.codec_named(codec)
     suffix = {"raw": ours.raw_suffixes[0], "third": third_container(codec)}.get(container, container)
     path = write(tmp_path, mode, codec, suffix)
-    play = ffmpeg.input(str(path), **ours.decoder_options).output("-", f="rawvideo", fps_mode="passthrough")
+    exact = {name: value for name, value in ours.decoder_options.items() if name in ("idct", "flags")}
+    play = ffmpeg.input(str(path), **exact).output("-", f="rawvideo", fps_mode="passthrough")
     frames = base.decode(ours, packets.stream(mode, codec), threads=1)
     assert run(play, "warning") == b"".join(plane.tobytes() for frame in frames for plane in frame.planes)
 
