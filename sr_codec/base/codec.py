@@ -76,6 +76,10 @@ class BaseCodec(ABC):
     def crf_range(self) -> tuple[float, float]:
         return self.crf_scale[0][0], self.crf_scale[-1][0]
 
+    def clamped(self, crf: float) -> float:
+        low, high = self.crf_range
+        return min(max(crf, low), high)
+
     def qp_of(self, crf: float) -> float:
         """Return the CRF on a scale where each step changes the rate by the same factor, as H.264's QP does."""
         crfs, qps = zip(*self.crf_scale, strict=True)

@@ -96,15 +96,12 @@ class _Decoder:
         if packet is None:
             return self._drain()
         frames = []
-        if packet.key and self._failed and self._codec.stalls:
-            frames = self._drain()
-            self._context, self._failed = self._open(), False
-        if packet.key and (sequence := self._codec.sequence(packet.data)):
-            if self._sequence not in (b"", sequence):
-                frames += self._drain()
-                self._context = self._open()
-            self._sequence = sequence
         if packet.key:
+            sequence = self._codec.sequence(packet.data) or self._sequence
+            if self._sequence not in (b"", sequence) or (self._failed and self._codec.stalls):
+                frames = self._drain()
+                self._context, self._failed = self._open(), False
+            self._sequence = sequence
             self._last_key = packet
             self._due_from = self._count + 1 + _MAX_LEADING
         self._pending[self._count] = packet

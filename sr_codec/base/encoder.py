@@ -59,8 +59,7 @@ def encode(
             f"{codec.name} cannot code a base of {format.width}x{format.height}: "
             f"its sides must be even, from {codec.min_side} to {codec.max_side}"
         )
-    low, high = codec.crf_range
-    crf = None if bitrate else min(max(codec.default_crf if crf is None else crf, low), high)
+    crf = None if bitrate else codec.clamped(codec.default_crf if crf is None else crf)
     tuning = Tuning(crf, bitrate or None, threads, paper_gop, stillness, draft, own_keys=keys is None and not paper_gop)
     if paper_gop:
         keys = range(0, 1 << 62, PAPER_KEY_INTERVAL)

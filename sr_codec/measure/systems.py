@@ -38,10 +38,6 @@ def recipes(system: System, settings: SweepSettings) -> list[Recipe]:
     return list(dict.fromkeys(encodes))
 
 
-def clamp_crf(crf: float, codec: base.BaseCodec) -> float:
-    return float(min(max(crf, codec.crf_range[0]), codec.crf_range[1]))
-
-
 def _rungs(system: System, settings: SweepSettings) -> list[Recipe]:
     if system.anchor:
         scaler = "BICUBIC" if system.kind == "bicubic" else "LANCZOS"
@@ -58,7 +54,7 @@ def _rungs(system: System, settings: SweepSettings) -> list[Recipe]:
 def _rung_crf(rung: Recipe, crf: float, codec: base.BaseCodec) -> float:
     if isinstance(rung, PlainSettings) and not rung.paper_gop:
         crf -= round(crf - codec.coarser(crf, -_QP_PER_DOUBLING * math.log2(rung.scale)))
-    return clamp_crf(crf, codec)
+    return float(codec.clamped(crf))
 
 
 def _crfs(settings: SweepSettings, codec: base.BaseCodec) -> list[float]:
@@ -66,7 +62,7 @@ def _crfs(settings: SweepSettings, codec: base.BaseCodec) -> list[float]:
         return _translate(_DEFAULT_CRFS, base.codec_named(EncodeSettings.codec), codec)
     given = base.codec_named(settings.codec)
     for crf in settings.crfs:
-        if clamp_crf(crf, given) != crf:
+        if given.clamped(crf) != crf:
             raise SettingsError("crf must be from {} to {} for {}, not {:g}".format(*given.crf_range, given.name, crf))
     return _translate(settings.crfs, given, codec)
 
