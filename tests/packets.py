@@ -8,8 +8,8 @@ import clips
 import numpy as np
 
 from sr_codec import base
-from sr_codec.decoding import decode_packets
-from sr_codec.encoding import encode_frames
+from sr_codec.pipeline.decoding import decode_packets
+from sr_codec.pipeline.encoding import encode_frames
 from sr_codec.settings import EncodeSettings
 
 CLASSIC = [("classic", "h264"), ("classic", "mpeg4")]

@@ -15,12 +15,12 @@ import numpy as np
 import pytest
 
 from sr_codec import _adaptive, base
-from sr_codec.decoding import read_message
+from sr_codec.adaptive import decoder as adaptive_mode
+from sr_codec.adaptive.decoder.network import NETWORKS, network_numbered
+from sr_codec.classic import decoder as classic_mode
 from sr_codec.frame import Colour, VideoFormat
 from sr_codec.media.packet_source import PacketSource
-from sr_codec.reconstruction import adaptive as adaptive_mode
-from sr_codec.reconstruction import classic as classic_mode
-from sr_codec.reconstruction.adaptive.network import NETWORKS, network_numbered
+from sr_codec.pipeline.decoding import read_message
 from sr_codec.settings import CLASSIC_CODECS
 from sr_codec.side_info import MAX_LEAD, BlockClass, Group, adaptive, classic, range_coder
 from sr_codec.side_info.header import FRAME_RATES

@@ -4,7 +4,7 @@ import clips
 import numpy as np
 import pytest
 
-from sr_codec.preprocess.segmentation import block_activity, classify, segment, threshold
+from sr_codec.segmentation import block_activity, classify, segment, threshold
 from sr_codec.side_info import BlockClass
 
 M, T, F = BlockClass.M, BlockClass.T, BlockClass.F

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from sr_codec import base, bd_rate
-from sr_codec.decoding import decode_packets
+from sr_codec.adaptive import encoder as adaptive
+from sr_codec.adaptive.encoder.presets import PRESETS
 from sr_codec.frame import Frame, VideoFormat
 from sr_codec.measure.metrics import psnr
 from sr_codec.media import open_source
-from sr_codec.preprocess import adaptive
-from sr_codec.preprocess.adaptive.presets import PRESETS
+from sr_codec.pipeline.decoding import decode_packets
 from sr_codec.settings import EncodeSettings
 
 WITHOUT: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # changes to the settings, and to the preset

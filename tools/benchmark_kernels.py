@@ -17,10 +17,10 @@ import onnxruntime
 from onnx import TensorProto, helper, numpy_helper
 from scipy import ndimage
 
-from sr_codec.reconstruction.adaptive import working
-from sr_codec.reconstruction.adaptive.motion import interpolate, pyramid, search
-from sr_codec.reconstruction.adaptive.network import NETWORKS, Network, conditions, network_numbered
-from sr_codec.reconstruction.adaptive.scaling import upscale
+from sr_codec.adaptive.decoder import working
+from sr_codec.adaptive.decoder.motion import interpolate, pyramid, search
+from sr_codec.adaptive.decoder.network import NETWORKS, Network, conditions, network_numbered
+from sr_codec.adaptive.decoder.scaling import upscale
 
 WIDTH, HEIGHT = 1280, 720
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import sr_codec
-from sr_codec.reconstruction.adaptive.working import CPU_LEVEL
+from sr_codec.adaptive.decoder.working import CPU_LEVEL
 
 STREAMS = Path(__file__).resolve().parents[1] / "streams"
 HASHES = "hashes.json"

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sr_codec import _classic, base, media
+from sr_codec.classic.section import class_map
 from sr_codec.cli.parsing import parse_bitrate
-from sr_codec.decoding import decode_packets, read_message
-from sr_codec.encoding import encode_frames
 from sr_codec.frame import Frame, Packet, Plane, VideoFormat
+from sr_codec.pipeline.decoding import decode_packets, read_message
+from sr_codec.pipeline.encoding import encode_frames
 from sr_codec.settings import CLASSIC_CODECS, EncodeSettings
 from sr_codec.side_info import BLOCK_SIDE, BlockClass, map_shape
-from sr_codec.side_info.classic import class_map
 
 
 def pixel_classes(codec: base.BaseCodec, packets: Sequence[Packet], format: VideoFormat) -> NDArray[np.uint8]:

@@ -23,10 +23,10 @@ import numpy as np
 from check_streams import HASHES, STREAMS, describe
 
 from sr_codec import base, side_info
-from sr_codec.encoding import encode_frames
+from sr_codec.adaptive.decoder.network import NETWORKS
 from sr_codec.frame import Colour, Frame, Packet, Plane, Planes, VideoFormat
 from sr_codec.media.packet_writer import write_packets
-from sr_codec.reconstruction.adaptive.network import NETWORKS
+from sr_codec.pipeline.encoding import encode_frames
 from sr_codec.settings import EncodeSettings
 from sr_codec.side_info import BlockClass, Group, adaptive, classic
 from sr_codec.side_info.header import FRAME_RATES

@@ -24,7 +24,7 @@ from sr_codec.frame import Plane
 from sr_codec.measure.curves import Ladder, best_quality
 from sr_codec.measure.deltas import quality
 from sr_codec.measure.results import ClipEntry, Point
-from sr_codec.preprocess.segmentation import segment
+from sr_codec.segmentation import segment
 from sr_codec.side_info import BLOCK_SIDE, BlockClass
 
 SKIP, FRAMES = 2, 16  # the paper's frames 3 to 18

@@ -15,11 +15,11 @@ INLINE void extend_row(int16_t *row, int width, int margin) {
     }
 }
 
-#include "convolve.h"
-#include "filter.h"
-#include "motion.h"
-#include "network.h"
-#include "resample.h"
+#include "convolve_tmpl.c"
+#include "filter_tmpl.c"
+#include "motion_tmpl.c"
+#include "network_tmpl.c"
+#include "resample_tmpl.c"
 
 #define JOIN(a, b) a##b
 #define TABLE(level) JOIN(sr_kernels_, level)

@@ -19,13 +19,13 @@ import av
 import sr_codec
 from sr_codec.api.summary import Progress
 from sr_codec.checks import check_workers
-from sr_codec.encoding import encode_frames
 from sr_codec.errors import OutputError, SettingsError
 from sr_codec.executor import run_jobs, usable_cores
 from sr_codec.frame import Frame, Packet
 from sr_codec.media import InputOptions, PathLike, Source, Span, atomic_output, open_source
 from sr_codec.media.atomic import reporting_write_errors
 from sr_codec.media.location import numbered_images
+from sr_codec.pipeline.encoding import encode_frames
 from sr_codec.settings import EncodeSettings
 
 _MAX_UNSOUGHT_CHUNKS = 16  # where the input cannot be sought, each chunk decodes all that comes before it

@@ -10,12 +10,12 @@ from typing import Self
 
 from sr_codec.api.summary import Progress, Summary
 from sr_codec.checks import check_threads
-from sr_codec.decoding import decode_packets, find_first_group
 from sr_codec.errors import InputError, NewerStreamError, StreamError
 from sr_codec.frame import ANY_SIZE, Frame, VideoFormat
 from sr_codec.media import InputOptions, PathLike, check_frame_output, open_frame_writer
 from sr_codec.media.location import is_file
 from sr_codec.media.packet_source import PacketSource
+from sr_codec.pipeline.decoding import decode_packets, find_first_group
 
 _ROUNDING = Fraction(6, 10_000)  # seconds; a little more than Matroska's rounding of a key frame's time
 

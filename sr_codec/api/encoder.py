@@ -15,11 +15,11 @@ import numpy as np
 from sr_codec import base
 from sr_codec.api.chunks import Chunking, encode_in_chunks
 from sr_codec.api.summary import Progress, Summary
-from sr_codec.encoding import check_settings, encode_frames
 from sr_codec.errors import OutputError
 from sr_codec.frame import Frame, Packet, Planes, VideoFormat
 from sr_codec.media import InputOptions, PathLike, Source, open_source
 from sr_codec.media.packet_writer import check_packet_output, write_packets
+from sr_codec.pipeline.encoding import check_settings, encode_frames
 from sr_codec.settings import EncodeSettings
 
 
@@ -69,7 +69,7 @@ def _settle(video: Source, settings: EncodeSettings) -> EncodeSettings:
     """Choose the base size from samples of the whole file, where the first key-frame interval is not all of it."""
     if settings.mode != "adaptive" or settings.scale != "auto" or not video.seekable:
         return settings
-    from sr_codec.preprocess import adaptive
+    from sr_codec.adaptive import encoder as adaptive
 
     runs = adaptive.sample_plan(video.format, settings, video.count_frames())
     return adaptive.settle(video.sample(runs), video.format, settings) if runs else settings

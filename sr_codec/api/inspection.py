@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from sr_codec.api.decoder import Decoder, naming_errors
 from sr_codec.checks import check_count
-from sr_codec.decoding import class_map, find_first_group, read_message
 from sr_codec.errors import InputError, NewerStreamError, SettingsError, StreamError
 from sr_codec.frame import Packet, VideoFormat, max_pixels
 from sr_codec.media import InputOptions, PathLike, atomic_output
 from sr_codec.media.packet_source import PacketSource
 from sr_codec.media.packet_writer import base_size
+from sr_codec.pipeline.decoding import class_map, find_first_group, read_message
 from sr_codec.side_info import BlockClass, Group
 
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from sr_codec.adaptive.decoder.motion import pyramid, search
+from sr_codec.adaptive.decoder.working import LEVEL, block_errors, narrow, size_of, widen
 from sr_codec.frame import Frame, Planes
-from sr_codec.reconstruction.adaptive.motion import pyramid, search
-from sr_codec.reconstruction.adaptive.working import LEVEL, block_errors, narrow, size_of, widen
 
 _BLOCK = 16
 _CUT_SHARE_OF_VARIANCE = 0.05

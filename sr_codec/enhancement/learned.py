@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sr_codec.adaptive.decoder.network import network_numbered
+from sr_codec.adaptive.decoder.shift_and_add import Enlarged, enlarge, shift_and_add
+from sr_codec.adaptive.decoder.working import Size
+from sr_codec.adaptive.recipe import MAX_STRENGTH
 from sr_codec.enhancement.stream import Decoded
 from sr_codec.frame import Planes
-from sr_codec.reconstruction.adaptive.network import network_numbered
-from sr_codec.reconstruction.adaptive.shift_and_add import Enlarged, enlarge, shift_and_add
-from sr_codec.reconstruction.adaptive.working import Size
-from sr_codec.side_info.adaptive import MAX_STRENGTH
 
 SMALL, LARGE = 1, 2
 _MOTION_BLOCK = 16

@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from sr_codec.adaptive.decoder.motion import Pyramid, pyramid, search
+from sr_codec.adaptive.decoder.working import LEVEL, padded
 from sr_codec.enhancement.filters import smooth
 from sr_codec.enhancement.kernel import Image, kernel
-from sr_codec.reconstruction.adaptive.motion import Pyramid, pyramid, search
-from sr_codec.reconstruction.adaptive.working import LEVEL, padded
 
 CELL = 8
 _ERROR_FLOOR = 2.0

@@ -9,6 +9,9 @@ from itertools import islice
 
 import numpy as np
 
+from sr_codec.adaptive.decoder.scaling import upscale
+from sr_codec.adaptive.decoder.schedule import results, windows
+from sr_codec.adaptive.decoder.working import LEVEL, narrow, size_of
 from sr_codec.enhancement import auto, learned, prediction
 from sr_codec.enhancement.affine import AffineMotion
 from sr_codec.enhancement.doubling import doubled
@@ -25,9 +28,6 @@ from sr_codec.executor import usable_cores
 from sr_codec.frame import Colour, Frame, VideoFormat
 from sr_codec.media import Source
 from sr_codec.media.pictures import UNSPECIFIED, assumed_matrix
-from sr_codec.reconstruction.adaptive.scaling import upscale
-from sr_codec.reconstruction.adaptive.schedule import results, windows
-from sr_codec.reconstruction.adaptive.working import LEVEL, narrow, size_of
 
 
 class Enhancer:

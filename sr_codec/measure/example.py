@@ -12,7 +12,6 @@ from typing import TypeVar
 import numpy as np
 
 from sr_codec import base
-from sr_codec.decoding import class_map
 from sr_codec.measure.crops import overview_jpeg, telling_crops
 from sr_codec.measure.curves import Ladder, best_quality
 from sr_codec.measure.deltas import quality
@@ -20,6 +19,7 @@ from sr_codec.measure.point import PointJob, encode, rate_kbps
 from sr_codec.measure.results import Example, Point
 from sr_codec.measure.store import Store, key_of
 from sr_codec.measure.systems import Recipe
+from sr_codec.pipeline.decoding import class_map
 from sr_codec.side_info import BlockClass
 
 Measured = tuple[PointJob, Point]

@@ -12,8 +12,6 @@ from itertools import islice
 from typing import TypeVar
 
 from sr_codec import base, media
-from sr_codec.decoding import decode_packets, read_message
-from sr_codec.encoding import check_settings, encode_frames
 from sr_codec.frame import ANY_SIZE, Frame, Packet, Planes
 from sr_codec.measure import anchors
 from sr_codec.measure.anchors import PlainSettings
@@ -23,6 +21,8 @@ from sr_codec.measure.results import Measurement
 from sr_codec.measure.store import Store, key_of
 from sr_codec.measure.systems import Recipe
 from sr_codec.media.packet_source import PacketSource
+from sr_codec.pipeline.decoding import decode_packets, read_message
+from sr_codec.pipeline.encoding import check_settings, encode_frames
 from sr_codec.settings import EncodeSettings
 from sr_codec.side_info import Group
 
@@ -47,8 +47,8 @@ class PointJob:
     def run(self) -> Measurement:
         footage, recipe = self.footage, self.recipe
         if isinstance(recipe, EncodeSettings):  # or the first point's times would include the imports
-            for stage in "preprocess", "reconstruction":
-                importlib.import_module(f"sr_codec.{stage}.{recipe.mode}")
+            for stage in "encoder", "decoder":
+                importlib.import_module(f"sr_codec.{recipe.mode}.{stage}")
         encode_cpu_s = self._write_stream()
         size = (self.store.directory / self.stream_name).stat().st_size
         clock = _CpuClock()
@@ -150,7 +150,7 @@ def _settled(footage: Footage, settings: EncodeSettings, reading: _CpuClock) -> 
     """Choose the scale from samples across the clip, as the encode of a file does."""
     if settings.mode != "adaptive":
         return settings
-    from sr_codec.preprocess import adaptive
+    from sr_codec.adaptive import encoder as adaptive
 
     runs = adaptive.sample_plan(footage.format, settings, footage.count)
     samples: list[list[Frame]] = [[] for _ in runs]

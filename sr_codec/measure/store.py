@@ -20,7 +20,7 @@ FOLDER = "points"
 
 _PACKAGE = Path(sr_codec.__file__).parent
 _ANCHOR_CODE = ("base", "measure/anchors.py", "measure/metrics.py", "measure/point.py", "measure/vmaf.py")
-_CODEC_CODE = ("preprocess", "side_info", "reconstruction", "networks", "decoding", "encoding.py", "_*.so", "_*.pyd")
+_CODEC_CODE = ("adaptive", "classic", "pipeline", "side_info", "segmentation.py", "_*.so", "_*.pyd")
 
 
 @functools.cache

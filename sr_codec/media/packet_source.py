@@ -12,7 +12,6 @@ import av
 from av.bitstream import BitStreamFilterContext
 
 from sr_codec import base
-from sr_codec.decoding import read_message
 from sr_codec.errors import StreamError
 from sr_codec.frame import Packet
 from sr_codec.media.containers import CARRIAGE
@@ -20,6 +19,7 @@ from sr_codec.media.demuxer import Demuxer
 from sr_codec.media.hdr import read_hdr_metadata
 from sr_codec.media.options import InputOptions, PathLike
 from sr_codec.media.reading import SEEK_MARGINS, Input
+from sr_codec.pipeline.decoding import read_message
 
 
 class PacketSource(Input):

@@ -101,7 +101,7 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, help="where to save the files of failed trials")
     args = parser.parse_args()
     files = args.files or [STREAMS / name for name in json.loads((STREAMS / "hashes.json").read_text())]
-    for module in ("api.decoder", "api.inspection", "reconstruction.classic", "reconstruction.adaptive"):
+    for module in ("api.decoder", "api.inspection", "classic.decoder", "adaptive.decoder"):
         importlib.import_module(f"sr_codec.{module}")  # once, not in every child
     outcomes: Counter[str] = Counter()
     peak_mb = longest_s = 0.0

@@ -34,13 +34,14 @@ def load_kernels(build: Path) -> None:
 load_kernels(Path(sys.argv[1]))
 with atheris.instrument_imports(include=["sr_codec"], enable_loader_override=False):
     from sr_codec import _adaptive, base
-    from sr_codec.decoding import decode_packets
+    from sr_codec.adaptive import decoder as adaptive
+    from sr_codec.classic import decoder as classic
+    from sr_codec.classic.section import base_shape
     from sr_codec.errors import StreamError
     from sr_codec.frame import Packet, Planes, VideoFormat
     from sr_codec.media.packet_source import PacketSource
-    from sr_codec.reconstruction import adaptive, classic
+    from sr_codec.pipeline.decoding import decode_packets
     from sr_codec.side_info import Group, message
-    from sr_codec.side_info.classic import base_shape
 
 STREAMS = Path(__file__).resolve().parents[2] / "streams"
 MAX_SIZE = (160, 160)

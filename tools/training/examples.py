@@ -11,14 +11,14 @@ from footage import HEIGHT, WIDTH
 from numpy.typing import NDArray
 
 from sr_codec import base
+from sr_codec.adaptive.decoder.motion import pyramid, search
+from sr_codec.adaptive.decoder.network import conditions, details, shrinkage
+from sr_codec.adaptive.decoder.scaling import upscale
+from sr_codec.adaptive.decoder.working import LEVEL, Size, narrow, widen
+from sr_codec.adaptive.encoder.downscale import downscale
+from sr_codec.adaptive.encoder.prefilter import prefilter
+from sr_codec.adaptive.encoder.strength import strength_of
 from sr_codec.frame import Frame, Plane, Planes, VideoFormat
-from sr_codec.preprocess.adaptive.downscale import downscale
-from sr_codec.preprocess.adaptive.prefilter import prefilter
-from sr_codec.preprocess.adaptive.strength import strength_of
-from sr_codec.reconstruction.adaptive.motion import pyramid, search
-from sr_codec.reconstruction.adaptive.network import conditions, details, shrinkage
-from sr_codec.reconstruction.adaptive.scaling import upscale
-from sr_codec.reconstruction.adaptive.working import LEVEL, Size, narrow, widen
 
 DISTANCES = (-1, 1, -2, 2, -4, 4)
 KEPT = 8

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 from torch.nn import functional
 
-from sr_codec.reconstruction.adaptive.network import Layer, Network, fits_kernels
-from sr_codec.reconstruction.adaptive.working import LEVEL
+from sr_codec.adaptive.decoder.network import Layer, Network, fits_kernels
+from sr_codec.adaptive.decoder.working import LEVEL
 
 _INPUT_STEP = 1 / 16
 _CONDITION_STEP = 1 / 4

@@ -1,0 +1,83 @@
+"""Adaptive mode's encoder: every choice is made by measuring, and the last ones against the real decoder."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import chain, islice
+
+from sr_codec.adaptive.encoder.interval import encode_interval, plan_interval
+from sr_codec.adaptive.encoder.job import Job, started
+from sr_codec.adaptive.encoder.presets import PRESETS, Preset
+from sr_codec.adaptive.encoder.rate import Budget
+from sr_codec.adaptive.encoder.sampling import sample_of
+from sr_codec.adaptive.encoder.shots import find_cuts, shots_of
+from sr_codec.adaptive.encoder.spool import Spool, spooled
+from sr_codec.adaptive.encoder.trials import Trials
+from sr_codec.frame import Frame, Packet, VideoFormat
+from sr_codec.settings import EncodeSettings
+
+_SAMPLE_RUNS = 9
+
+
+def encode(
+    frames: Iterable[Frame],
+    format: VideoFormat,
+    settings: EncodeSettings,
+    preset: Preset | None = None,
+    *,
+    progress: Callable[[int], None] | None = None,
+) -> Iterator[Packet]:
+    """Works on `settings.keyint` frames at a time. The first of these intervals settles an automatic scale.
+
+    An interval's packets come all at once, so `progress` hears in the meantime how many frames' worth of work is done.
+    """
+    frames, rate, done = iter(frames), Budget(settings.bitrate), 0
+
+    def report(share: float) -> None:
+        if progress:
+            progress(done + int(share * len(source)))
+
+    with started(format, settings, preset or PRESETS[settings.preset]) as job:
+        for first in frames:
+            with spooled(chain([first], islice(frames, settings.keyint - 1)), format) as interval:
+                for source, shots in _stretches(job, interval):
+                    budget = rate.allow(float(sum(duration for _, duration in source.times)))
+                    plan = plan_interval(job, source, shots, budget)
+                    if job.settings.scale == "auto":
+                        job = replace(job, settings=replace(settings, scale=plan.scale))
+                    packets = encode_interval(job, source, shots, plan, budget, report)
+                    done += len(source)
+                    rate.spend(sum(len(packet.data) for packet in packets))
+                    yield from packets
+    rate.report()
+
+
+def sample_plan(format: VideoFormat, settings: EncodeSettings, frame_count: int) -> list[range]:
+    """The runs of frames that `settle` needs from a video of this length; none if there is nothing to settle."""
+    if settings.scale != "auto" or frame_count <= settings.keyint:
+        return []
+    length = min(PRESETS[settings.preset].trial_frames, frame_count // _SAMPLE_RUNS) or 1
+    runs = min(_SAMPLE_RUNS, frame_count)
+    starts = ((2 * n + 1) * frame_count // (2 * runs) - length // 2 for n in range(runs))
+    return [range(start, start + length) for start in starts]
+
+
+def settle(samples: Iterable[Iterable[Frame]], format: VideoFormat, settings: EncodeSettings) -> EncodeSettings:
+    """The settings with the one scale that suits runs of frames from across a video."""
+    with started(format, settings, PRESETS[settings.preset]) as job, ExitStack() as stack:
+        runs = [run for run in (stack.enter_context(spooled(frames, format)) for frames in samples) if run]
+        if settings.scale != "auto" or not runs:
+            return settings
+        frame_bytes = settings.bitrate and float(settings.bitrate / 8 / format.frame_rate)
+        sample = sample_of(runs, job.preset.trial_frames, job.preset.trial_runs)
+        return replace(settings, scale=Trials(job, sample, settings.keyint).best(frame_bytes).scale)
+
+
+def _stretches(job: Job, interval: Spool) -> list[tuple[Spool, list[range]]]:
+    """What is coded at one scale, with its shots."""
+    shots = shots_of(find_cuts(job, interval), len(interval))
+    if job.settings.scale == "per-shot":
+        return [(interval[shot.start : shot.stop], [range(len(shot))]) for shot in shots]
+    return [(interval, shots)]

@@ -1,0 +1,45 @@
+"""Downscaling for our upscaler: the base picture whose Lanczos enlargement is nearest the source."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from sr_codec.adaptive.decoder.scaling import LOBES, Axis, lanczos, quantise_taps, resample
+from sr_codec.adaptive.decoder.working import Size, size_of, widen
+from sr_codec.frame import Planes
+
+_REACH = 4
+
+
+def _sharpener() -> list[tuple[int, float]]:
+    """A short filter on the base's grid that undoes U'U, the blur of upscaling followed by its adjoint."""
+    grid = np.arange(-LOBES * 16, LOBES * 16 + 1) / 16
+    lags = np.arange(-2 * LOBES, 2 * LOBES + 1)
+    overlap = lanczos(grid - lags[:, None]) @ lanczos(grid) / 16
+    frequency = np.linspace(0.01, np.pi, 100)[:, None]
+    blur = np.cos(frequency * lags) @ overlap[:, None]
+    near = lags[abs(lags) <= _REACH]
+    weight = frequency**-1.5  # pictures are mostly low frequencies, so those must come through unchanged
+    taps = np.linalg.lstsq(np.cos(frequency * near) * blur * weight, weight[:, 0])[0]
+    return list(zip(near.tolist(), taps.tolist(), strict=True))
+
+
+@lru_cache(maxsize=64)
+def _least_squares_axis(source: int, target: int, outputs: int) -> Axis:
+    if target == source + 1:  # an odd side is padded, not stretched
+        target = source
+    scale = source / target
+    centre = (np.minimum(np.arange(outputs), target - 1) + 0.5) * scale - 0.5
+    radius = (LOBES + _REACH) * max(scale, 1)
+    first = np.ceil(centre - radius)
+    distance = (first[:, None] + np.arange(int(2 * radius) + 1) - centre[:, None]) / max(scale, 1)
+    taps = _sharpener() if scale > 1 else [(0, 1.0)]
+    weights = np.sum([tap * lanczos(distance - lag) for lag, tap in taps], axis=0)
+    return first.astype(np.int32), quantise_taps(weights)
+
+
+def downscale(picture: Planes, size: Size) -> Planes:
+    """A source picture as working planes of `size`."""
+    return resample(widen(picture), size_of(picture), size, _least_squares_axis)

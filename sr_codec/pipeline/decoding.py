@@ -1,0 +1,137 @@
+"""Packets in, full-size frames out. docs/damage.md says what happens to a stream that is not whole."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import replace
+
+from sr_codec import base
+from sr_codec.base.pictures import resize
+from sr_codec.errors import StreamError
+from sr_codec.executor import usable_cores
+from sr_codec.frame import MAX_SIZE, Frame, Packet, Planes, VideoFormat, max_pixels
+from sr_codec.pipeline.messages import Message, find_first_group, read_message
+from sr_codec.pipeline.rebuild import Rebuilder, class_map
+from sr_codec.pipeline.spans import Span, split_spans
+from sr_codec.pipeline.timeline import Timeline
+
+__all__ = ["DecodedVideo", "Message", "class_map", "decode_packets", "find_first_group", "read_message"]
+
+log = logging.getLogger(__name__)
+
+
+def decode_packets(
+    codec: base.BaseCodec,
+    packets: Iterable[Packet],
+    *,
+    threads: int | None = None,
+    max_size: tuple[int, int] = MAX_SIZE,
+) -> DecodedVideo:
+    """Start decoding. Raises StreamError at once if the side information is absent, too new or past `max_size`.
+
+    `packets` is read lazily, and only on the thread that iterates over the result.
+    """
+    return DecodedVideo(codec, packets, threads or usable_cores(), max_size)
+
+
+class DecodedVideo:
+    """An iterator over a stream's frames, all in `format`, with rising times. `mode` is that of the first group."""
+
+    def __init__(
+        self, codec: base.BaseCodec, packets: Iterable[Packet], threads: int, max_size: tuple[int, int]
+    ) -> None:
+        first, packets = find_first_group(codec, packets, max_size)
+        self.format: VideoFormat = first.format
+        self.mode = first.mode
+        self._codec, self._threads, self._max_size = codec, threads, max_size
+        self._timeline = Timeline(first)
+        self._rebuilder = Rebuilder()
+        self._format_changed = False
+        self._frames_lost = False
+        self._frames = self._decode(packets)
+
+    @property
+    def concealed_frames(self) -> int:
+        """How many frames so far were only interpolated, for want of usable side information."""
+        return self._rebuilder.concealed_frames
+
+    @property
+    def damaged(self) -> bool:
+        """Whether any frame so far was concealed, or is known to be missing."""
+        return self._frames_lost or self.concealed_frames > 0
+
+    def __iter__(self) -> Iterator[Frame]:
+        return self
+
+    def __next__(self) -> Frame:
+        return next(self._frames)
+
+    def close(self) -> None:
+        """Stop early and release the threads."""
+        self._frames.close()
+
+    def _decode(self, packets: Iterable[Packet]) -> Generator[Frame]:
+        timeline = self._timeline
+        picture: Planes | None = None
+        with ThreadPoolExecutor(self._threads) as pool:
+            for span in self._spans(packets):
+                for duration in timeline.begin(span):
+                    assert picture is not None  # nothing is owed before the first frame
+                    yield timeline.show(picture, duration)
+                shown = 0
+                for rebuilt in self._rebuilder.pictures(span, pool):
+                    picture = self._conform(rebuilt, span.group.format)
+                    yield timeline.show(picture, span.group.durations[shown])
+                    shown += 1
+                timeline.end(span, shown)
+                if missing := len(span.group.durations) - shown:
+                    self._report(
+                        f"the stream is cut short or damaged near {timeline.seconds:.3f} s: it lacks {missing} frame(s)"
+                    )
+        if picture is None:
+            raise StreamError("no frame of the base stream decodes: it is damaged, or larger than the size limit")
+
+    def _spans(self, packets: Iterable[Packet]) -> Iterator[Span]:
+        """Each run of one mode gets its own base decoder, since only classic mode pays for exported vectors."""
+        mode = self.mode
+
+        def mode_of(packet: Packet) -> str:
+            nonlocal mode
+            message = read_message(self._codec, packet, self._max_size)
+            if packet.key and message and message.group and not message.fault:
+                mode = message.group.mode
+            return mode
+
+        for run_mode, run in itertools.groupby(packets, mode_of):
+            frames = base.decode(
+                self._codec,
+                run,
+                threads=self._threads,
+                vectors=run_mode == "classic",
+                max_pixels=max_pixels(self._max_size),
+                on_damage=self._report,
+            )
+            tagged = ((frame, read_message(self._codec, frame.packet, self._max_size)) for frame in frames)
+            with closing(frames):
+                yield from split_spans(tagged, self._timeline)
+
+    def _report(self, loss: str) -> None:
+        self._frames_lost = True
+        log.warning("%s", loss)
+
+    def _conform(self, picture: Planes, format: VideoFormat) -> Planes:
+        """Bring the pictures of a joined stream to the first one's size and depth."""
+        ours = self.format
+        if not self._format_changed and replace(format, frame_rate=ours.frame_rate) != ours:
+            self._format_changed = True
+            log.warning(
+                "the format changes mid-stream (%dx%d, %d bits); all frames get the first size, depth and tags",
+                *(format.width, format.height, format.bit_depth),
+            )
+        if (format.width, format.height, format.bit_depth) == (ours.width, ours.height, ours.bit_depth):
+            return picture
+        return resize(picture, ours.width, ours.height, ours.bit_depth)

@@ -1,0 +1,124 @@
+"""Turns a span's base frames into full-size pictures: by its mode, or by plain interpolation where that fails."""
+
+from __future__ import annotations
+
+import importlib
+import itertools
+import logging
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from types import ModuleType
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sr_codec.base import BaseFrame
+from sr_codec.base.pictures import resize
+from sr_codec.errors import NewerStreamError, StreamError
+from sr_codec.frame import Planes
+from sr_codec.pipeline.spans import Span
+from sr_codec.side_info import Group
+
+log = logging.getLogger(__name__)
+
+
+def class_map(group: Group) -> NDArray[np.uint8]:
+    """The `BlockClass` of each block. Raises StreamError if the group's map is damaged."""
+    classes: NDArray[np.uint8] = _mode_of(group).class_map(group)
+    return classes
+
+
+def _mode_of(group: Group) -> ModuleType:
+    """Imported on first use, so that a stream loads only the mode that it needs."""
+    return importlib.import_module(f"sr_codec.{group.mode}.decoder")
+
+
+class Rebuilder:
+    def __init__(self) -> None:
+        self.concealed_frames = 0
+        self._position = 0
+        self._concealing = False
+
+    def pictures(self, span: Span, pool: ThreadPoolExecutor) -> Iterator[Planes]:
+        """Yield a picture for each output frame; if base frames are missing, up to the last one that is there."""
+        feed = _Feed(span)
+        fault = span.fault
+        if fault is None:
+            try:
+                for picture in _mode_of(span.group).reconstruct(span.group, feed, pool):
+                    self._position += 1
+                    self._concealing = False
+                    feed.advance()
+                    yield picture
+            except NewerStreamError:
+                raise
+            except StreamError as error:
+                if feed.failed:
+                    raise
+                fault = str(error)
+        for picture in feed.interpolate_rest():
+            if not self._concealing:
+                log.warning(
+                    "frame %d: %s; frames are interpolated up to the next good message",
+                    *(self._position, fault or "the side information does not match the frames"),
+                )
+            self._concealing = True
+            self._position += 1
+            self.concealed_frames += 1
+            yield picture
+
+
+class _Feed:
+    """Hands base frames to a mode, and keeps those that interpolation would need if the mode gave up."""
+
+    def __init__(self, span: Span) -> None:
+        self._group = span.group
+        slots = itertools.compress(itertools.count(), span.group.coded)
+        self._source = zip(_uniform(span.frames, span.group), slots, strict=False)
+        self._kept: deque[tuple[BaseFrame, int]] = deque()
+        self._done = 0
+        self.failed = False
+        """An error came from the stream's reader, not from the mode."""
+
+    def __iter__(self) -> Iterator[BaseFrame]:
+        return self
+
+    def __next__(self) -> BaseFrame:
+        try:
+            self._kept.append(next(self._source))
+        except StreamError:
+            self.failed = True
+            raise
+        return self._kept[-1][0]
+
+    def advance(self) -> None:
+        self._done += 1
+        while len(self._kept) > 1 and self._kept[1][1] <= self._done:
+            self._kept.popleft()
+
+    def interpolate_rest(self) -> Iterator[Planes]:
+        """Scale each remaining base frame up, and hold it over the dropped frames that follow it."""
+        format, coded = self._group.format, self._group.coded
+        last_coded = max(itertools.compress(itertools.count(), coded))
+        frames = itertools.chain(self._kept, self._source, [None])
+        for current, following in itertools.pairwise(frames):
+            assert current is not None
+            frame, slot = current
+            end = following[1] if following else len(coded) if slot == last_coded else slot + 1
+            if end > self._done:
+                picture = resize(frame.planes, format.width, format.height, format.bit_depth)
+                yield from itertools.repeat(picture, end - max(slot, self._done))
+
+
+def _uniform(frames: Iterable[BaseFrame], group: Group) -> Iterator[BaseFrame]:
+    """Only damage changes the base's size within a group, or its depth; no mode has to cope with either."""
+    depth = group.format.bit_depth
+    shape = None
+    for frame in frames:
+        luma = frame.planes[0]
+        shape = shape or luma.shape
+        if luma.shape != shape or luma.itemsize != (depth + 7) // 8:
+            frame = replace(frame, planes=resize(frame.planes, shape[1], shape[0], depth), vectors=None)
+        yield frame

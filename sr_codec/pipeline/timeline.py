@@ -1,0 +1,86 @@
+"""Gives output frames their times.
+
+The side information's durations rule. The container only supplies the first time, and bridges what the side
+information does not cover: gaps, and frames whose message is lost. It is believed only while it agrees with the
+side information, since a raw stream that was copied into a container has made-up times.
+"""
+
+from __future__ import annotations
+
+import itertools
+from fractions import Fraction
+
+from sr_codec.frame import Frame, Packet, Planes
+from sr_codec.pipeline.spans import Span
+from sr_codec.side_info import Group
+
+_TOLERANCE = Fraction(1, 1000)  # two times, each rounded to Matroska's milliseconds
+_DROPPED_RUNS = (1, 3)  # the lengths that adaptive mode allows
+
+
+class Timeline:
+    def __init__(self, first: Group) -> None:
+        self._model = first  # the latest described group
+        self._clock = Fraction(0)  # when the next frame is due
+        self._latest: Fraction | None = None  # the time of the latest frame shown
+        self._offset = Fraction(0)  # output time less container time
+        self._owed: tuple[Fraction, ...] = ()  # durations of described frames that had no base frame
+        self._container_agrees = True
+
+    @property
+    def seconds(self) -> float:
+        return float(self._clock)
+
+    def begin(self, span: Span) -> tuple[Fraction, ...]:
+        """Move to a span's start. Return the durations of lost frames to be filled in before it."""
+        owed = self._owed + span.missing
+        if span.time is None:
+            return ()
+        start = span.time + self._offset
+        if self._latest is None:
+            self._clock = start
+        elif _close(self._clock + sum(owed), start):
+            return owed
+        elif self._container_agrees and start > self._latest + _TOLERANCE:
+            self._clock = start
+        else:
+            self._offset += self._clock - start
+        return ()
+
+    def show(self, picture: Planes, duration: Fraction) -> Frame:
+        self._latest = self._clock
+        self._clock += duration
+        return Frame(*picture, self._latest, duration)
+
+    def end(self, span: Span, shown: int) -> None:
+        group = span.group
+        self._owed = group.durations[shown:]
+        if not span.guessed:
+            self._model = group
+            if not self._owed and not span.missing and len(span.base_times) > 1:
+                self._container_agrees = _agrees(span)
+
+    def guess_group(self, packet: Packet, following: Packet | None) -> Group:
+        """Describe a base frame that no message covers, with the dropped frames after it if the times show any."""
+        model = self._model
+        period = 1 / model.format.frame_rate
+        gap = period
+        if self._container_agrees and following and following.time is not None and packet.time is not None:
+            gap = following.time - packet.time
+        steady = all(_close(duration, period) for duration in model.durations)
+        dropped = round(gap / period) - 1
+        if model.mode == "adaptive" and steady and dropped in _DROPPED_RUNS and _close(gap, (dropped + 1) * period):
+            return Group(model.mode, model.format, (period,) * (dropped + 1), (True,) + (False,) * dropped)
+        return Group(model.mode, model.format, (period if gap <= 0 or _close(gap, period) else gap,), (True,))
+
+
+def _agrees(span: Span) -> bool:
+    if span.time is None:
+        return False
+    starts = itertools.accumulate(span.group.durations, initial=span.time)
+    expected = itertools.compress(starts, span.group.coded)
+    return all(time is not None and _close(time, due) for time, due in zip(span.base_times, expected, strict=True))
+
+
+def _close(a: Fraction, b: Fraction) -> bool:
+    return abs(a - b) <= _TOLERANCE

@@ -1,1 +1,0 @@
-"""The encoder: segmentation, downsampling and the choices of each mode."""

@@ -1,1 +1,0 @@
-"""The decoder's second half: from base frames and side information to full-size frames."""
