@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sr_codec.errors import StreamError
 from sr_codec.frame import VideoFormat
-from sr_codec.side_info.group import BlockClass, Group, map_shape
+from sr_codec.side_info.group import BlockClass, ClassMap, Group, map_shape
 from sr_codec.side_info.range_coder import Coder, Reader, Writer
 
 TAG = 2
@@ -26,7 +26,8 @@ PERIOD = 4
 """Coded frames in a period, the unit of time for still blocks. The last period also takes the frames left over."""
 _NETWORK_BITS = 4
 
-Map = NDArray[np.uint8]
+StillMap = NDArray[np.uint8]
+"""A `Still` for each [period][row][column]."""
 
 
 class Filter(IntEnum):
@@ -61,11 +62,11 @@ class Recipe:
     motion_block: int = 16
     reuse: bool = False
     strengths: tuple[int, ...] = ()
-    classes: Map | None = None
+    classes: ClassMap | None = None
     filters: Mapping[tuple[Filter, BlockClass], tuple[int, ...]] = field(default_factory=dict)
-    stills: Map | None = None
+    stills: StillMap | None = None
 
-    def class_map(self, format: VideoFormat) -> Map:
+    def class_map(self, format: VideoFormat) -> ClassMap:
         return np.zeros(map_shape(format), np.uint8) if self.classes is None else self.classes
 
 
@@ -132,7 +133,7 @@ def _taps(coder: Coder, given: tuple[int, ...]) -> tuple[int, ...]:
     return taps
 
 
-def _map(coder: Coder, name: str, given: Map) -> Map:
+def _map(coder: Coder, name: str, given: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """Symbols 0 to 2, each in the context of those to its left, above it and in the layer before."""
     result = np.zeros_like(given)
     _, rows, columns = given.shape

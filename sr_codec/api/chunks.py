@@ -95,8 +95,8 @@ def _plan(video: Source, folder: Path, settings: EncodeSettings, chunking: Chunk
     source = Path(video.path).absolute()
     files = [(path, path.stat()) for path in numbered_images(source).values() or [source]]
     contents = [(path, state.st_size, state.st_mtime_ns) for path, state in files]
-    recipe = contents, video.options, replace(settings, threads=None), cuts
-    key = hashlib.sha256(repr((recipe, sr_codec.__version__, av.__version__)).encode()).hexdigest()[:16]
+    identity = contents, video.options, replace(settings, threads=None), cuts
+    key = hashlib.sha256(repr((identity, sr_codec.__version__, av.__version__)).encode()).hexdigest()[:16]
     if settings.threads is None and chunking.scheduler is None:
         settings = replace(settings, threads=math.ceil(usable_cores() / (chunking.jobs or 1)))
     spans = (Span(start, end) for start, end in zip([Fraction(0), *cuts], [*cuts, None], strict=True))

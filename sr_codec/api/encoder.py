@@ -20,6 +20,7 @@ from sr_codec.frame import Frame, Packet, Planes, VideoFormat
 from sr_codec.media import InputOptions, PathLike, Source, open_source
 from sr_codec.media.packet_writer import check_packet_output, write_packets
 from sr_codec.pipeline.encoding import check_settings, encode_frames
+from sr_codec.pipeline.modes import encoder_of
 from sr_codec.settings import EncodeSettings
 
 
@@ -49,7 +50,7 @@ def encode(
     with open_source(source, options, threads=settings.threads) as video, ExitStack() as cleanup:
         check_settings(settings, video.format)
         chunking.check(video)
-        settings = _settle(video, settings)
+        settings = _with_chosen_scale(video, settings)
 
         def report(done: int) -> None:
             tally.done = max(tally.done, done)
@@ -65,14 +66,13 @@ def encode(
     return tally.summary()
 
 
-def _settle(video: Source, settings: EncodeSettings) -> EncodeSettings:
+def _with_chosen_scale(video: Source, settings: EncodeSettings) -> EncodeSettings:
     """Choose the base size from samples of the whole file, where the first key-frame interval is not all of it."""
-    if settings.mode != "adaptive" or settings.scale != "auto" or not video.seekable:
+    if settings.mode == "classic" or settings.scale != "auto" or not video.seekable:
         return settings
-    from sr_codec.adaptive import encoder as adaptive
-
-    runs = adaptive.sample_plan(video.format, settings, video.count_frames())
-    return adaptive.settle(video.sample(runs), video.format, settings) if runs else settings
+    mode = encoder_of(settings.mode)
+    runs = mode.runs_to_sample(video.format, settings, video.count_frames())
+    return mode.choose_scale(video.sample(runs), video.format, settings) if runs else settings
 
 
 class _Tally:

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sr_codec import _classic
-from sr_codec.classic.section import GROUP_FRAMES, ClassMap, base_shape, class_map, phases
+from sr_codec.classic.section import GROUP_FRAMES, base_shape, class_map, phases
 from sr_codec.errors import StreamError
 from sr_codec.frame import Plane, Planes
-from sr_codec.side_info import BLOCK_SIDE, Group
+from sr_codec.side_info import BLOCK_SIDE, ClassMap, Group
 
 if TYPE_CHECKING:
     from sr_codec.base import BaseFrame

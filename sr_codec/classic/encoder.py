@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -16,7 +16,6 @@ from sr_codec.classic.section import (
     GROUP_FRAMES,
     GROUP_LEAD,
     MAP_TAG,
-    ClassMap,
     base_shape,
     pack_map,
     phases,
@@ -26,12 +25,27 @@ from sr_codec.executor import usable_cores
 from sr_codec.frame import Frame, Packet, Plane, Planes, VideoFormat
 from sr_codec.segmentation import segment
 from sr_codec.settings import EncodeSettings
-from sr_codec.side_info import BLOCK_SIDE, BlockClass, Group, attach, map_shape, pack
+from sr_codec.side_info import BLOCK_SIDE, BlockClass, ClassMap, Group, attach, map_shape, pack
 
 _CUT_LEVELS = 8  # at 8 bits; motion that the paper's threshold lets into T blocks stays well below it
 
 
-def encode(frames: Iterable[Frame], format: VideoFormat, settings: EncodeSettings) -> Iterator[Packet]:
+def runs_to_sample(format: VideoFormat, settings: EncodeSettings, frame_count: int) -> list[range]:
+    """The paper's base is always half size, so nothing is sampled."""
+    return []
+
+
+def choose_scale(samples: Iterable[Iterable[Frame]], format: VideoFormat, settings: EncodeSettings) -> EncodeSettings:
+    return settings
+
+
+def encode(
+    frames: Iterable[Frame],
+    format: VideoFormat,
+    settings: EncodeSettings,
+    *,
+    progress: Callable[[int], None] | None = None,
+) -> Iterator[Packet]:
     """Code frames as IBBP, BBIBBP, BBIBBP and so on at half size, with each group's map in the stream."""
     codec = base.codec_named(settings.codec)
     unsent: dict[Fraction | None, Group] = {}  # by the time of the frame that is to carry each

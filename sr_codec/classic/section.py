@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sr_codec.errors import StreamError
 from sr_codec.frame import VideoFormat
-from sr_codec.side_info.group import BlockClass, Group, map_shape
+from sr_codec.side_info.group import BlockClass, ClassMap, Group, map_shape
 
 MAP_TAG = 1
 GROUP_FRAMES = 6  # BBIBBP
 GROUP_LEAD = 2
 
-ClassMap = NDArray[np.uint8]
-"""A `BlockClass` for each 32x32 block of the full-size picture."""
 
 _SHIFTS = np.array([6, 4, 2, 0], np.uint8)
 

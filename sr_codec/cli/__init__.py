@@ -32,15 +32,17 @@ class _Terminated(BaseException):
 
 
 class _Notices(logging.Handler):
-    """Each distinct warning as one line on standard error, above the progress bar if there is one."""
+    """Each distinct warning, and under -v each decision, as a line on standard error, above any progress bar."""
 
     def __init__(self) -> None:
-        super().__init__(logging.WARNING)
+        super().__init__(logging.INFO)
         self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
-        if message not in self._said:
+        if record.levelno < logging.WARNING:
+            _say(message)
+        elif message not in self._said:
             self._said.add(message)
             _say(message)
 
@@ -92,11 +94,14 @@ def _process_hooks() -> Iterator[None]:
     for number in numbers:
         signal.signal(number, terminate)
     logger, notices = logging.getLogger("sr_codec"), _Notices()
+    level = logger.level
+    logger.setLevel(logging.WARNING)
     logger.addHandler(notices)
     try:
         yield
     finally:
         logger.removeHandler(notices)
+        logger.setLevel(level)
         for number in numbers:
             signal.signal(number, signal.SIG_DFL)
 

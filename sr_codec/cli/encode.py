@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import time
 
 import sr_codec
@@ -30,6 +31,8 @@ def add_parser(subparsers: options.Subparsers) -> None:
     options.add_output_options(
         parser, ".mp4, .mkv, .ts (not av1), .webm (av1 only), or a raw .h264, .m4v, .hevc or .obu"
     )
+
+    parser.add_argument("-v", "--verbose", action="store_true", help="print each of the encoder's decisions")
 
     add = parser.add_argument_group("coding").add_argument
     add(
@@ -78,6 +81,8 @@ def add_parser(subparsers: options.Subparsers) -> None:
 
 def run(args: argparse.Namespace) -> None:
     chosen = sr_codec.EncodeSettings(**options.given(args, _SETTINGS), base_options=dict(args.base_option))
+    if args.verbose:
+        logging.getLogger("sr_codec").setLevel(logging.INFO)
     started = time.monotonic()
     with show_progress(args, "encoding") as progress:
         summary = sr_codec.encode(
@@ -91,4 +96,10 @@ def run(args: argparse.Namespace) -> None:
             scheduler=args.scheduler,
             resume=args.resume,
         )
-    closing_line(args, f"encoded {describe_run(summary, time.monotonic() - started)}")
+    if not args.quiet:
+        closing_line(args, f"encoded {describe_run(summary, time.monotonic() - started)}; {_describe_base(args)}")
+
+
+def _describe_base(args: argparse.Namespace) -> str:
+    written = sr_codec.info(args.output, options=sr_codec.InputOptions(max_size=options.input_options(args).max_size))
+    return f"the base is {written.base_width}x{written.base_height} and keeps {written.base_frames} of the frames"

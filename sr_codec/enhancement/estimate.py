@@ -23,14 +23,19 @@ _MISMATCH_PER_DETAIL = 0.1
 _RESIDUAL_AT_HALF_WEIGHT = 10.0
 
 
-class Motion(Protocol):
+class MotionModel(Protocol):
     def search(self, frame: Image) -> Image: ...
 
     def refine(self, field: Image, observed: Image, modelled: Image) -> Image: ...
 
 
 def estimate(
-    method: Method, camera: Camera, wanted: Observation, others: Sequence[Observation], motion: Motion, start: Image
+    method: Method,
+    camera: Camera,
+    wanted: Observation,
+    others: Sequence[Observation],
+    motion: MotionModel,
+    start: Image,
 ) -> Image:
     """The sharp picture behind `wanted`, from the first estimate `start`."""
     step = float(np.mean([frame.block_steps.mean() for frame in (wanted, *others)]))
@@ -63,7 +68,7 @@ class _Neighbour:
         self._tolerance = _tolerance(frame.luma, method.tolerance * step**2) if method.weighs_mismatch else None
         self._predictable = _predictability(frame) if method.weighs_residual else np.float32(1)
 
-    def refine(self, motion: Motion, blurred: Image) -> None:
+    def refine(self, motion: MotionModel, blurred: Image) -> None:
         self._field = motion.refine(self._field, self._noise.mean, self._warp.sample(blurred))
         self._warp = Warp(dense(self._field), self._scale)
 

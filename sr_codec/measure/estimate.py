@@ -50,11 +50,11 @@ def _in_words(seconds: float) -> str:
 
 
 def _cpu_seconds(job: PointJob) -> float:
-    recipe, footage = job.recipe, job.footage
-    if isinstance(recipe, PlainSettings):
-        coding = _PLAIN / recipe.scale**2
+    coded_with, footage = job.coded_with, job.footage
+    if isinstance(coded_with, PlainSettings):
+        coding = _PLAIN / coded_with.scale**2
     else:
-        coding = _CLASSIC if recipe.mode == "classic" else _ADAPTIVE[recipe.preset]
+        coding = _CLASSIC if coded_with.mode == "classic" else _ADAPTIVE[coded_with.preset]
     per_frame = coding + _READ_AND_SCORE + _VMAF * job.vmaf
     megapixels = footage.format.width * footage.format.height / 1e6
     return megapixels * (footage.count * per_frame + (footage.clip.skip or 0) * _SKIP)

@@ -18,7 +18,7 @@ from sr_codec.measure.deltas import quality
 from sr_codec.measure.point import PointJob, encode, rate_kbps
 from sr_codec.measure.results import Example, Point
 from sr_codec.measure.store import Store, key_of
-from sr_codec.measure.systems import Recipe
+from sr_codec.measure.systems import PointSettings
 from sr_codec.pipeline.decoding import class_map
 from sr_codec.side_info import BlockClass
 
@@ -48,7 +48,9 @@ class ExampleJob:
     def run(self) -> Example:
         (ours, our_point), (start, start_point) = self.system, self.anchor
         footage = ours.footage
-        theirs = replace(start, recipe=_meet_rate(start, start_point["rate_kbps"], our_point["rate_kbps"]), vmaf=False)
+        theirs = replace(
+            start, coded_with=_meet_rate(start, start_point["rate_kbps"], our_point["rate_kbps"]), vmaf=False
+        )
         their_point: Point = {"system": start_point["system"], **theirs.run()}
         index = footage.count // 2
         source = _nth(footage.frames(), index).planes
@@ -81,26 +83,26 @@ def plan_example(system: Sequence[Measured], anchor: Sequence[Measured]) -> Exam
     return ExampleJob(chosen, max(anchor, key=merit))
 
 
-def _meet_rate(start: PointJob, start_kbps: float, target_kbps: float) -> Recipe:
+def _meet_rate(start: PointJob, start_kbps: float, target_kbps: float) -> PointSettings:
     """Steer the CRF or the rate asked for until the rate achieved is just above the target."""
-    recipe, aim = start.recipe, _TOLERANCE / 2
-    excess = {recipe: math.log(start_kbps / target_kbps)}
+    coded_with, aim = start.coded_with, _TOLERANCE / 2
+    excess = {coded_with: math.log(start_kbps / target_kbps)}
     for trial in range(_TRIALS):
-        if 0 <= excess[recipe] <= _TOLERANCE:
+        if 0 <= excess[coded_with] <= _TOLERANCE:
             break
-        recipe = _steered(recipe, (aim - excess[recipe]) * (1 if trial < 2 else 0.7))
-        if recipe not in excess:
-            size = sum(len(packet.data) for packet in encode(start.footage, recipe))
-            excess[recipe] = math.log(rate_kbps(size, start.footage) / target_kbps)
+        coded_with = _steered(coded_with, (aim - excess[coded_with]) * (1 if trial < 2 else 0.7))
+        if coded_with not in excess:
+            size = sum(len(packet.data) for packet in encode(start.footage, coded_with))
+            excess[coded_with] = math.log(rate_kbps(size, start.footage) / target_kbps)
     return min(excess, key=lambda tried: abs(excess[tried] - aim))
 
 
-def _steered(recipe: Recipe, log_rate_change: float) -> Recipe:
-    if recipe.crf is None:
-        return replace(recipe, bitrate=max(1000, round((recipe.bitrate or 0) * math.exp(log_rate_change))))
-    codec = base.codec_named(recipe.codec)
-    crf = codec.coarser(recipe.crf, log_rate_change / _LOG_RATE_PER_QP)
-    return replace(recipe, crf=round(crf, 2))
+def _steered(coded_with: PointSettings, log_rate_change: float) -> PointSettings:
+    if coded_with.crf is None:
+        return replace(coded_with, bitrate=max(1000, round((coded_with.bitrate or 0) * math.exp(log_rate_change))))
+    codec = base.codec_named(coded_with.codec)
+    crf = codec.coarser(coded_with.crf, log_rate_change / _LOG_RATE_PER_QP)
+    return replace(coded_with, crf=round(crf, 2))
 
 
 def _nth(items: Iterable[_Item], index: int) -> _Item:

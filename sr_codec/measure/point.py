@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import time
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
@@ -19,10 +18,11 @@ from sr_codec.measure.clips import Footage
 from sr_codec.measure.metrics import score
 from sr_codec.measure.results import Measurement
 from sr_codec.measure.store import Store, key_of
-from sr_codec.measure.systems import Recipe
+from sr_codec.measure.systems import PointSettings
 from sr_codec.media.packet_source import PacketSource
 from sr_codec.pipeline.decoding import decode_packets, read_message
 from sr_codec.pipeline.encoding import check_settings, encode_frames
+from sr_codec.pipeline.modes import decoder_of, encoder_of
 from sr_codec.settings import EncodeSettings
 from sr_codec.side_info import Group
 
@@ -32,23 +32,25 @@ _Item = TypeVar("_Item")
 @dataclass(frozen=True)
 class PointJob:
     footage: Footage
-    recipe: Recipe
+    coded_with: PointSettings
     vmaf: bool
     store: Store
 
     @cached_property
     def key(self) -> str:
-        return key_of(self.footage.sha256, self.recipe, self.vmaf, anchor=isinstance(self.recipe, PlainSettings))
+        return key_of(
+            self.footage.sha256, self.coded_with, self.vmaf, anchor=isinstance(self.coded_with, PlainSettings)
+        )
 
     @property
     def stream_name(self) -> str:
-        return self.store.stream_name(self.key, base.codec_named(self.recipe.codec).raw_suffixes[0])
+        return self.store.stream_name(self.key, base.codec_named(self.coded_with.codec).raw_suffixes[0])
 
     def run(self) -> Measurement:
-        footage, recipe = self.footage, self.recipe
-        if isinstance(recipe, EncodeSettings):  # or the first point's times would include the imports
-            for stage in "encoder", "decoder":
-                importlib.import_module(f"sr_codec.{recipe.mode}.{stage}")
+        footage, coded_with = self.footage, self.coded_with
+        if isinstance(coded_with, EncodeSettings):  # or the first point's times would include the imports
+            encoder_of(coded_with.mode)
+            decoder_of(coded_with.mode)
         encode_cpu_s = self._write_stream()
         size = (self.store.directory / self.stream_name).stat().st_size
         clock = _CpuClock()
@@ -57,9 +59,9 @@ class PointJob:
         decode_cpu_s = clock.included_s + clock.background_s
         frame_types, (height, width) = self._describe_base()
         return {
-            "crf": recipe.crf,
-            "bitrate": recipe.bitrate,
-            "anchor_scale": round(recipe.scale, 4) if isinstance(recipe, PlainSettings) else None,
+            "crf": coded_with.crf,
+            "bitrate": coded_with.bitrate,
+            "anchor_scale": round(coded_with.scale, 4) if isinstance(coded_with, PlainSettings) else None,
             "base_width": width,
             "base_height": height,
             "video_bytes": size,
@@ -74,16 +76,16 @@ class PointJob:
     def pictures(self) -> Generator[Planes]:
         """The full-size pictures that the kept stream decodes to."""
         format = self.footage.format
-        if isinstance(self.recipe, PlainSettings):
-            yield from anchors.decode(self._packets(), format, self.recipe)
+        if isinstance(self.coded_with, PlainSettings):
+            yield from anchors.decode(self._packets(), format, self.coded_with)
             return
-        codec = base.codec_named(self.recipe.codec)
+        codec = base.codec_named(self.coded_with.codec)
         with closing(decode_packets(codec, self._packets(), threads=1, max_size=ANY_SIZE)) as frames:
             yield from (frame.planes for frame in frames)
 
     def groups(self) -> Iterator[Group]:
         """The side information of the kept stream; none for an anchor."""
-        codec = base.codec_named(self.recipe.codec)
+        codec = base.codec_named(self.coded_with.codec)
         messages = (read_message(codec, packet, ANY_SIZE) for packet in self._packets())
         return (message.group for message in messages if message and message.group)
 
@@ -98,14 +100,14 @@ class PointJob:
             media.atomic_output(self.store.directory / self.stream_name, force=True) as temporary,
             temporary.open("wb") as file,
         ):
-            file.writelines(packet.data for packet in encode(self.footage, self.recipe, clock))
+            file.writelines(packet.data for packet in encode(self.footage, self.coded_with, clock))
         return time.process_time() - started - clock.included_s
 
     def _describe_base(self) -> tuple[str, tuple[int, ...]]:
         """A letter for each frame, D if it was dropped, and the shape of the first base frame."""
         kinds: list[str] = []
         shape: tuple[int, ...] = ()
-        for frame in base.decode(base.codec_named(self.recipe.codec), self._packets(), threads=1):
+        for frame in base.decode(base.codec_named(self.coded_with.codec), self._packets(), threads=1):
             shape = shape if kinds else frame.planes[0].shape
             kinds.append(frame.kind)
         coded = [flag for group in self.groups() for flag in group.coded] or [True] * len(kinds)
@@ -137,26 +139,23 @@ def rate_kbps(size_bytes: int, footage: Footage) -> float:
     return float(size_bytes * 8 / footage.duration / 1000)
 
 
-def encode(footage: Footage, recipe: Recipe, reading: _CpuClock | None = None) -> Iterator[Packet]:
-    check_settings(EncodeSettings(codec=recipe.codec), footage.format)
+def encode(footage: Footage, coded_with: PointSettings, reading: _CpuClock | None = None) -> Iterator[Packet]:
+    check_settings(EncodeSettings(codec=coded_with.codec), footage.format)
     reading = reading or _CpuClock()
     frames = reading.including(footage.frames())
-    if isinstance(recipe, PlainSettings):
-        return anchors.encode(frames, footage.format, recipe)
-    return encode_frames(frames, footage.format, _settled(footage, recipe, reading))
+    if isinstance(coded_with, PlainSettings):
+        return anchors.encode(frames, footage.format, coded_with)
+    return encode_frames(frames, footage.format, _with_chosen_scale(footage, coded_with, reading))
 
 
-def _settled(footage: Footage, settings: EncodeSettings, reading: _CpuClock) -> EncodeSettings:
+def _with_chosen_scale(footage: Footage, settings: EncodeSettings, reading: _CpuClock) -> EncodeSettings:
     """Choose the scale from samples across the clip, as the encode of a file does."""
-    if settings.mode != "adaptive":
-        return settings
-    from sr_codec.adaptive import encoder as adaptive
-
-    runs = adaptive.sample_plan(footage.format, settings, footage.count)
+    mode = encoder_of(settings.mode)
+    runs = mode.runs_to_sample(footage.format, settings, footage.count)
     samples: list[list[Frame]] = [[] for _ in runs]
     frames = islice(footage.frames(), max((run.stop for run in runs), default=0))
     for index, frame in enumerate(reading.including(frames)):
         for run, sample in zip(runs, samples, strict=True):
             if index in run:
                 sample.append(frame)
-    return adaptive.settle(samples, footage.format, settings) if samples else settings
+    return mode.choose_scale(samples, footage.format, settings) if samples else settings

@@ -59,13 +59,16 @@ def sweep(
     """
     settings = settings or SweepSettings()
     check_workers(jobs, scheduler)
-    recipes = {system: systems.recipes(system, settings) for system in systems_of(settings)}
+    point_settings = {system: systems.point_settings(system, settings) for system in systems_of(settings)}
     found = find_clips([clips] if isinstance(clips, str | os.PathLike | Clip) else clips, settings, options)
     kept = store.Store(Path(output).absolute())
     _check_directory(kept.directory, force, [clip.path for clip in found])
     run = _Run(jobs, scheduler, progress)
     plans = [
-        {system: [PointJob(footage, recipe, settings.vmaf, kept) for recipe in recipes[system]] for system in recipes}
+        {
+            system: [PointJob(footage, coded_with, settings.vmaf, kept) for coded_with in point_settings[system]]
+            for system in point_settings
+        }
         for footage in run.examine(found)
     ]
     with reporting_write_errors(output):
@@ -81,7 +84,7 @@ def sweep(
         "version": VERSION,
         "versions": dict(store.versions()),
         "settings": json.loads(json.dumps(asdict(settings))),
-        "systems": [systems.entry(system) for system in recipes],
+        "systems": [systems.entry(system) for system in point_settings],
         "summary": mean_deltas(entries),
         "failures": run.failures,
         "clips": entries,
@@ -187,7 +190,7 @@ class _Run:
                 continue
             for job in curve:
                 if job in failed:
-                    self._fail(job.footage.clip, f"{system.name} at {_describe(job.recipe)}", self.errors[job.key])
+                    self._fail(job.footage.clip, f"{system.name} at {_describe(job.coded_with)}", self.errors[job.key])
                 else:
                     measurement: Measurement = self.records[job.key]
                     curves[system].append((job, {"system": system.name, **measurement}))
@@ -227,6 +230,8 @@ class _Run:
             _log.warning("%s, %s failed: %s", clip.name, task, text)
 
 
-def _describe(recipe: systems.Recipe) -> str:
-    rate = f"CRF {recipe.crf:g}" if recipe.bitrate is None else f"{recipe.bitrate / 1000:g} kb/s"
-    return rate + (f", scale {recipe.scale:.3g}" if isinstance(recipe, PlainSettings) and recipe.scale != 1 else "")
+def _describe(coded_with: systems.PointSettings) -> str:
+    rate = f"CRF {coded_with.crf:g}" if coded_with.bitrate is None else f"{coded_with.bitrate / 1000:g} kb/s"
+    return rate + (
+        f", scale {coded_with.scale:.3g}" if isinstance(coded_with, PlainSettings) and coded_with.scale != 1 else ""
+    )

@@ -13,7 +13,7 @@ from sr_codec.measure.results import SystemEntry
 from sr_codec.measure.settings import KINDS, PAPER_KINDS, SweepSettings, System, adaptive_settings
 from sr_codec.settings import EncodeSettings
 
-Recipe = EncodeSettings | PlainSettings
+PointSettings = EncodeSettings | PlainSettings
 
 _DEFAULT_CRFS = (28, 33, 38, 43)  # on the default codec's scale
 _SCALES = {"half": (2,), "bicubic": (2,), "ladder": (1, 4 / 3, 3 / 2, 2, 3)}
@@ -27,7 +27,7 @@ def entry(system: System) -> SystemEntry:
     return {"name": system.name, "label": label, "is_anchor": system.anchor}
 
 
-def recipes(system: System, settings: SweepSettings) -> list[Recipe]:
+def point_settings(system: System, settings: SweepSettings) -> list[PointSettings]:
     if settings.bitrates:
         return [replace(rung, bitrate=rate) for rung in _rungs(system, settings) for rate in settings.bitrates]
     codec = base.codec_named(system.codec)
@@ -38,7 +38,7 @@ def recipes(system: System, settings: SweepSettings) -> list[Recipe]:
     return list(dict.fromkeys(encodes))
 
 
-def _rungs(system: System, settings: SweepSettings) -> list[Recipe]:
+def _rungs(system: System, settings: SweepSettings) -> list[PointSettings]:
     if system.anchor:
         scaler = "BICUBIC" if system.kind == "bicubic" else "LANCZOS"
         return [
@@ -51,7 +51,7 @@ def _rungs(system: System, settings: SweepSettings) -> list[Recipe]:
     return [replace(adaptive_settings(settings, system.codec), preset=preset or EncodeSettings.preset, threads=1)]
 
 
-def _rung_crf(rung: Recipe, crf: float, codec: base.BaseCodec) -> float:
+def _rung_crf(rung: PointSettings, crf: float, codec: base.BaseCodec) -> float:
     if isinstance(rung, PlainSettings) and not rung.paper_gop:
         crf -= round(crf - codec.coarser(crf, -_QP_PER_DOUBLING * math.log2(rung.scale)))
     return float(codec.clamped(crf))

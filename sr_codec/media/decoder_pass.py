@@ -20,7 +20,7 @@ _MIN_INTERLACED_SIDE = 8
 
 
 @dataclass(frozen=True)
-class Decoded:
+class StampedPicture:
     picture: av.VideoFrame
     stamp: Fraction | None
     duration: Fraction
@@ -49,10 +49,10 @@ class DecoderPass:
         self._pictures = self._decode()
         self.first = next(self._pictures, None)
 
-    def __iter__(self) -> Iterator[Decoded]:
+    def __iter__(self) -> Iterator[StampedPicture]:
         return itertools.chain([self.first] if self.first else [], self._pictures)
 
-    def _decode(self) -> Iterator[Decoded]:
+    def _decode(self) -> Iterator[StampedPicture]:
         packets = self.demuxer.packets()
         if self._sought:
             packets = itertools.dropwhile(lambda packet: not packet.is_keyframe, packets)
@@ -69,7 +69,7 @@ class DecoderPass:
                 continue
             for picture in pictures:
                 self.damaged |= picture.is_corrupt
-                yield Decoded(picture, self._stamp(picture), picture.duration * self.demuxer.time_base)
+                yield StampedPicture(picture, self._stamp(picture), picture.duration * self.demuxer.time_base)
 
     def _stamp(self, picture: av.VideoFrame) -> Fraction | None:
         if self.demuxer.is_raw_stream:
@@ -83,11 +83,11 @@ class DecoderPass:
         return None if ticks is None else ticks * self.demuxer.time_base
 
 
-def deinterlaced(pictures: Iterable[Decoded], notify: Callable[[str], None]) -> Iterator[Decoded]:
+def deinterlaced(pictures: Iterable[StampedPicture], notify: Callable[[str], None]) -> Iterator[StampedPicture]:
     deinterlacer: Deinterlacer | None = None
-    waiting: deque[Decoded] = deque()
+    waiting: deque[StampedPicture] = deque()
 
-    def ready(picture: av.VideoFrame | None) -> list[Decoded]:
+    def ready(picture: av.VideoFrame | None) -> list[StampedPicture]:
         done = deinterlacer.filter(picture) if deinterlacer else []
         return [replace(waiting.popleft(), picture=progressive) for progressive in done]
 

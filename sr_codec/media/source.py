@@ -14,7 +14,7 @@ import numpy as np
 
 from sr_codec.errors import InputError
 from sr_codec.frame import Frame, VideoFormat
-from sr_codec.media.decoder_pass import Decoded, DecoderPass, deinterlaced
+from sr_codec.media.decoder_pass import DecoderPass, StampedPicture, deinterlaced
 from sr_codec.media.demuxer import fraction
 from sr_codec.media.hdr import has_dynamic_metadata, read_hdr_metadata
 from sr_codec.media.opening import check_size
@@ -61,7 +61,7 @@ class Source(Input):
             self.close()
             raise
 
-    def _describe(self, first: Decoded | None) -> None:
+    def _describe(self, first: StampedPicture | None) -> None:
         if first is None:
             raise InputError(f"{self.name}: has no frame that decodes")
         check_size(self.name, first.picture.width, first.picture.height, self.options)
@@ -174,7 +174,7 @@ class Source(Input):
     def _timed(self, decoding: DecoderPass, span: Span) -> Iterator[tuple[av.VideoFrame, Fraction, Fraction]]:
         """The pictures in `span` with their times and durations. Damage is reported once, at the end."""
         clock = Clock(self.format.frame_rate, self.demuxer.time_base, self._first_time)
-        held: Decoded | None = None
+        held: StampedPicture | None = None
         held_time = Fraction(0)
         damaged_at: Fraction | None = None
         for decoded in deinterlaced(decoding, self.notify):
@@ -199,14 +199,14 @@ class Source(Input):
         if damaged_at is not None:
             self.report_fault("is damaged", damaged_at)
 
-    def _last_duration(self, last: Decoded | None) -> Fraction:
+    def _last_duration(self, last: StampedPicture | None) -> Fraction:
         step = 1 / self.format.frame_rate
         if last is None or last.stamp is None or last.duration <= 0:
             return step
         return step if abs(last.duration - step) < self.demuxer.time_base else last.duration
 
 
-def _starts_by(first: Decoded | None, stamp: Fraction) -> bool:
+def _starts_by(first: StampedPicture | None, stamp: Fraction) -> bool:
     return first is not None and first.stamp is not None and first.stamp <= stamp
 
 

@@ -16,7 +16,7 @@ from sr_codec.executor import usable_cores
 from sr_codec.frame import MAX_SIZE, Frame, Packet, Planes, VideoFormat, max_pixels
 from sr_codec.pipeline.messages import Message, find_first_group, read_message
 from sr_codec.pipeline.rebuild import Rebuilder, class_map
-from sr_codec.pipeline.spans import Span, split_spans
+from sr_codec.pipeline.received import ReceivedGroup, split_groups
 from sr_codec.pipeline.timeline import Timeline
 
 __all__ = ["DecodedVideo", "Message", "class_map", "decode_packets", "find_first_group", "read_message"]
@@ -78,24 +78,24 @@ class DecodedVideo:
         timeline = self._timeline
         picture: Planes | None = None
         with ThreadPoolExecutor(self._threads) as pool:
-            for span in self._spans(packets):
-                for duration in timeline.begin(span):
+            for received in self._received_groups(packets):
+                for duration in timeline.begin(received):
                     assert picture is not None  # nothing is owed before the first frame
                     yield timeline.show(picture, duration)
                 shown = 0
-                for rebuilt in self._rebuilder.pictures(span, pool):
-                    picture = self._conform(rebuilt, span.group.format)
-                    yield timeline.show(picture, span.group.durations[shown])
+                for rebuilt in self._rebuilder.pictures(received, pool):
+                    picture = self._conform(rebuilt, received.group.format)
+                    yield timeline.show(picture, received.group.durations[shown])
                     shown += 1
-                timeline.end(span, shown)
-                if missing := len(span.group.durations) - shown:
+                timeline.end(received, shown)
+                if missing := len(received.group.durations) - shown:
                     self._report(
                         f"the stream is cut short or damaged near {timeline.seconds:.3f} s: it lacks {missing} frame(s)"
                     )
         if picture is None:
             raise StreamError("no frame of the base stream decodes: it is damaged, or larger than the size limit")
 
-    def _spans(self, packets: Iterable[Packet]) -> Iterator[Span]:
+    def _received_groups(self, packets: Iterable[Packet]) -> Iterator[ReceivedGroup]:
         """Each run of one mode gets its own base decoder, since only classic mode pays for exported vectors."""
         mode = self.mode
 
@@ -117,7 +117,7 @@ class DecodedVideo:
             )
             tagged = ((frame, read_message(self._codec, frame.packet, self._max_size)) for frame in frames)
             with closing(frames):
-                yield from split_spans(tagged, self._timeline)
+                yield from split_groups(tagged, self._timeline.guess_group)
 
     def _report(self, loss: str) -> None:
         self._frames_lost = True

@@ -13,6 +13,7 @@ from sr_codec import base
 from sr_codec.checks import either
 from sr_codec.errors import InputError, SettingsError
 from sr_codec.frame import Frame, Packet, Plane, VideoFormat
+from sr_codec.pipeline.modes import encoder_of
 from sr_codec.settings import EncodeSettings
 from sr_codec.side_info.header import MAX_DURATION, MAX_TERM
 
@@ -33,13 +34,7 @@ def encode_frames(
     """
     check_settings(settings, format)
     frames = _timed(_checked(frames, format), format.frame_rate)
-    if settings.mode == "classic":
-        from sr_codec.classic import encoder as classic
-
-        return classic.encode(frames, format, settings)
-    from sr_codec.adaptive import encoder as adaptive
-
-    return adaptive.encode(frames, format, settings, progress=progress)
+    return encoder_of(settings.mode).encode(frames, format, settings, progress=progress)
 
 
 def check_settings(settings: EncodeSettings, format: VideoFormat | None = None) -> None:

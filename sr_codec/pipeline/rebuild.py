@@ -1,38 +1,28 @@
-"""Turns a span's base frames into full-size pictures: by its mode, or by plain interpolation where that fails."""
+"""Turns a group's base frames into full-size pictures: by its mode, or by plain interpolation where that fails."""
 
 from __future__ import annotations
 
-import importlib
 import itertools
 import logging
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from types import ModuleType
-
-import numpy as np
-from numpy.typing import NDArray
 
 from sr_codec.base import BaseFrame
 from sr_codec.base.pictures import resize
 from sr_codec.errors import NewerStreamError, StreamError
 from sr_codec.frame import Planes
-from sr_codec.pipeline.spans import Span
-from sr_codec.side_info import Group
+from sr_codec.pipeline.modes import decoder_of
+from sr_codec.pipeline.received import ReceivedGroup
+from sr_codec.side_info import ClassMap, Group
 
 log = logging.getLogger(__name__)
 
 
-def class_map(group: Group) -> NDArray[np.uint8]:
+def class_map(group: Group) -> ClassMap:
     """The `BlockClass` of each block. Raises StreamError if the group's map is damaged."""
-    classes: NDArray[np.uint8] = _mode_of(group).class_map(group)
-    return classes
-
-
-def _mode_of(group: Group) -> ModuleType:
-    """Imported on first use, so that a stream loads only the mode that it needs."""
-    return importlib.import_module(f"sr_codec.{group.mode}.decoder")
+    return decoder_of(group.mode).class_map(group)
 
 
 class Rebuilder:
@@ -41,13 +31,13 @@ class Rebuilder:
         self._position = 0
         self._concealing = False
 
-    def pictures(self, span: Span, pool: ThreadPoolExecutor) -> Iterator[Planes]:
+    def pictures(self, received: ReceivedGroup, pool: ThreadPoolExecutor) -> Iterator[Planes]:
         """Yield a picture for each output frame; if base frames are missing, up to the last one that is there."""
-        feed = _Feed(span)
-        fault = span.fault
+        feed = _Feed(received)
+        fault = received.fault
         if fault is None:
             try:
-                for picture in _mode_of(span.group).reconstruct(span.group, feed, pool):
+                for picture in decoder_of(received.group.mode).reconstruct(received.group, feed, pool):
                     self._position += 1
                     self._concealing = False
                     feed.advance()
@@ -73,10 +63,10 @@ class Rebuilder:
 class _Feed:
     """Hands base frames to a mode, and keeps those that interpolation would need if the mode gave up."""
 
-    def __init__(self, span: Span) -> None:
-        self._group = span.group
-        slots = itertools.compress(itertools.count(), span.group.coded)
-        self._source = zip(_uniform(span.frames, span.group), slots, strict=False)
+    def __init__(self, received: ReceivedGroup) -> None:
+        self._group = received.group
+        slots = itertools.compress(itertools.count(), received.group.coded)
+        self._source = zip(_uniform(received.frames, received.group), slots, strict=False)
         self._kept: deque[tuple[BaseFrame, int]] = deque()
         self._done = 0
         self.failed = False

@@ -11,7 +11,7 @@ import itertools
 from fractions import Fraction
 
 from sr_codec.frame import Frame, Packet, Planes
-from sr_codec.pipeline.spans import Span
+from sr_codec.pipeline.received import ReceivedGroup
 from sr_codec.side_info import Group
 
 _TOLERANCE = Fraction(1, 1000)  # two times, each rounded to Matroska's milliseconds
@@ -31,12 +31,12 @@ class Timeline:
     def seconds(self) -> float:
         return float(self._clock)
 
-    def begin(self, span: Span) -> tuple[Fraction, ...]:
-        """Move to a span's start. Return the durations of lost frames to be filled in before it."""
-        owed = self._owed + span.missing
-        if span.time is None:
+    def begin(self, received: ReceivedGroup) -> tuple[Fraction, ...]:
+        """Move to a group's start. Return the durations of lost frames to be filled in before it."""
+        owed = self._owed + received.missing
+        if received.time is None:
             return ()
-        start = span.time + self._offset
+        start = received.time + self._offset
         if self._latest is None:
             self._clock = start
         elif _close(self._clock + sum(owed), start):
@@ -52,13 +52,13 @@ class Timeline:
         self._clock += duration
         return Frame(*picture, self._latest, duration)
 
-    def end(self, span: Span, shown: int) -> None:
-        group = span.group
+    def end(self, received: ReceivedGroup, shown: int) -> None:
+        group = received.group
         self._owed = group.durations[shown:]
-        if not span.guessed:
+        if not received.guessed:
             self._model = group
-            if not self._owed and not span.missing and len(span.base_times) > 1:
-                self._container_agrees = _agrees(span)
+            if not self._owed and not received.missing and len(received.base_times) > 1:
+                self._container_agrees = _agrees(received)
 
     def guess_group(self, packet: Packet, following: Packet | None) -> Group:
         """Describe a base frame that no message covers, with the dropped frames after it if the times show any."""
@@ -74,12 +74,12 @@ class Timeline:
         return Group(model.mode, model.format, (period if gap <= 0 or _close(gap, period) else gap,), (True,))
 
 
-def _agrees(span: Span) -> bool:
-    if span.time is None:
+def _agrees(received: ReceivedGroup) -> bool:
+    if received.time is None:
         return False
-    starts = itertools.accumulate(span.group.durations, initial=span.time)
-    expected = itertools.compress(starts, span.group.coded)
-    return all(time is not None and _close(time, due) for time, due in zip(span.base_times, expected, strict=True))
+    starts = itertools.accumulate(received.group.durations, initial=received.time)
+    expected = itertools.compress(starts, received.group.coded)
+    return all(time is not None and _close(time, due) for time, due in zip(received.base_times, expected, strict=True))
 
 
 def _close(a: Fraction, b: Fraction) -> bool:

@@ -7,6 +7,9 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from fractions import Fraction
 
+import numpy as np
+from numpy.typing import NDArray
+
 from sr_codec.frame import VideoFormat
 
 CODED_MODES = ("classic", "adaptive")  # by their number in a header
@@ -21,6 +24,10 @@ class BlockClass(IntEnum):
     M = 0
     T = 1
     F = 2
+
+
+ClassMap = NDArray[np.uint8]
+"""A `BlockClass` for each 32x32 block of the full-size picture."""
 
 
 def map_shape(format: VideoFormat) -> tuple[int, int]:

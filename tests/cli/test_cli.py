@@ -56,7 +56,10 @@ def test_one_closing_line_or_none(capfd):
     make_video("in.mp4")
     assert main(["encode", "in.mp4", "-o", "out.h264", *QUICK]) == 0
     rate = Path("out.h264").stat().st_size * 8 / 1000 / 0.3
-    assert re.fullmatch(rf"encoded 9 frames in .* at {rate:.1f} kb/s", capfd.readouterr().err.splitlines()[-1])
+    assert re.fullmatch(
+        rf"encoded 9 frames in .* at {rate:.1f} kb/s; the base is \d+x\d+ and keeps \d of the frames",
+        capfd.readouterr().err.splitlines()[-1],
+    )
     assert main(["decode", "out.h264", "-o", "out.y4m", "--quiet"]) == 0
     assert capfd.readouterr() == ("", "")
 

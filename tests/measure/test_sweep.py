@@ -150,7 +150,7 @@ def test_an_interrupted_sweep_resumes(ran, clip, tmp_path):
         sweep(clip, tmp_path / "out", quick(), progress=interrupt)
     assert not (tmp_path / "out" / "results.json").exists()
     assert len(sweep(clip, tmp_path / "out", quick())["clips"][0]["points"]) == 2
-    assert [job.recipe.crf for job in ran] == [26, 34]
+    assert [job.coded_with.crf for job in ran] == [26, 34]
 
 
 def test_failures_are_reported_and_the_rest_goes_on(ran, tmp_path, capsys):
@@ -232,7 +232,10 @@ def test_bad_options_are_named_before_any_work(clip, tmp_path, capsys, options, 
 
 def test_crfs_are_carried_to_each_codec_and_rung():
     def crfs(name, **settings):
-        return [recipe.crf for recipe in systems.recipes(System.parse(name, "h264"), SweepSettings(**settings))]
+        return [
+            coded_with.crf
+            for coded_with in systems.point_settings(System.parse(name, "h264"), SweepSettings(**settings))
+        ]
 
     assert crfs("adaptive-slow") == crfs("full:hevc") == [28, 33, 38, 43]
     assert crfs("half") == [20, 25, 30, 35]

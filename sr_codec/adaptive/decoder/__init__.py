@@ -14,11 +14,11 @@ from sr_codec.adaptive.decoder.frames import FrameMaker
 from sr_codec.adaptive.decoder.network import NETWORKS
 from sr_codec.adaptive.decoder.schedule import finished, results
 from sr_codec.adaptive.decoder.working import narrow, size_of
-from sr_codec.adaptive.recipe import Map, Recipe
+from sr_codec.adaptive.recipe import Recipe
 from sr_codec.base import BaseFrame
 from sr_codec.errors import NewerStreamError, StreamError
 from sr_codec.frame import Planes, VideoFormat
-from sr_codec.side_info import BlockClass, Group
+from sr_codec.side_info import BlockClass, ClassMap, Group
 
 
 def reconstruct(group: Group, frames: Iterable[BaseFrame], pool: Executor) -> Iterator[Planes]:
@@ -52,7 +52,7 @@ def reconstruct(group: Group, frames: Iterable[BaseFrame], pool: Executor) -> It
     return chain.from_iterable(results(outputs(), maker.size))
 
 
-def class_map(group: Group) -> Map:
+def class_map(group: Group) -> ClassMap:
     """Blocks that are mostly in artificial motion count as T."""
     recipe = _read(group)
     classes = recipe.class_map(group.format)

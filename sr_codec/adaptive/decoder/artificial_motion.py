@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sr_codec.adaptive.decoder.working import Size
-from sr_codec.adaptive.recipe import PERIOD, STILL_SIDE, Map, Still
+from sr_codec.adaptive.recipe import PERIOD, STILL_SIDE, Still, StillMap
 from sr_codec.frame import Plane, Planes
 
 PHASES = ((0, 0), (0, 1), (1, 1), (1, 0))
@@ -53,7 +53,7 @@ def squares(plane: Plane, side: int) -> Plane:
     return plane[: rows * side, : columns * side].reshape(rows, side, columns, side)
 
 
-def runs_of(stills: Map, frames: int) -> Iterator[Run]:
+def runs_of(stills: StillMap, frames: int) -> Iterator[Run]:
     periods = len(stills)
     for first in range(periods):
         going = stills[first] == Still.STARTS
@@ -88,7 +88,7 @@ def restore(pictures: Sequence[Planes], run: Run, bit_depth: int) -> list[Plane]
 class StillBlocks:
     """The still blocks of a group, and its base pictures with those blocks smoothed."""
 
-    def __init__(self, pictures: Iterable[Planes], stills: Map, frames: int, bit_depth: int) -> None:
+    def __init__(self, pictures: Iterable[Planes], stills: StillMap, frames: int, bit_depth: int) -> None:
         """A run is left out if the stream ended before it did."""
         self.pictures = [(y.copy(), u.copy(), v.copy()) for y, u, v in pictures]
         whole = (run for run in runs_of(stills, frames) if run.frames.stop <= len(self.pictures))

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from sr_codec import _adaptive as kernels
-from sr_codec.adaptive.recipe import SPATIAL_TAPS, TAP_ONE, Filter, Map, Recipe
+from sr_codec.adaptive.recipe import SPATIAL_TAPS, TAP_ONE, Filter, Recipe
 from sr_codec.frame import Plane
-from sr_codec.side_info import BLOCK_SIDE, BlockClass
+from sr_codec.side_info import BLOCK_SIDE, BlockClass, ClassMap
 
 OFFSETS = ((1, 0), (0, 1), (1, 1), (-1, 1), (2, 0), (0, 2))
 """(x, y) of the spatial taps, each of which weighs the second difference across its offset."""
@@ -20,7 +20,7 @@ def tap_of(other: int) -> int:
     return SPATIAL_TAPS + (other + 1) // 2
 
 
-def apply_filter(recipe: Recipe, kind: Filter, classes: Map, plane: Plane, others: Sequence[Plane] = ()) -> Plane:
+def apply_filter(recipe: Recipe, kind: Filter, classes: ClassMap, plane: Plane, others: Sequence[Plane] = ()) -> Plane:
     chosen = [*range(SPATIAL_TAPS), *map(tap_of, range(len(others)))]
     taps = np.zeros((len(BlockClass), len(chosen)), np.int16)
     for block_class in BlockClass:

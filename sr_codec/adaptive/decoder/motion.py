@@ -24,7 +24,7 @@ def pyramid(luma: Plane) -> Pyramid:
 
 
 @dataclass(frozen=True)
-class Motion:
+class MotionField:
     """An (x, y) vector in 1/16 pixel for each `block` x `block` luma square."""
 
     vectors: NDArray[np.int16]
@@ -41,7 +41,7 @@ class Motion:
         return y, u, v
 
 
-def search(own: Pyramid, other: Pyramid, block: int, *, bilateral: bool = False) -> Motion:
+def search(own: Pyramid, other: Pyramid, block: int, *, bilateral: bool = False) -> MotionField:
     """Where each block (8 or 16 pixels) of `own` lies in `other`.
 
     A bilateral search is for the frame half-way between them: its blocks lie at -v in `own` and at +v in `other`.
@@ -49,7 +49,7 @@ def search(own: Pyramid, other: Pyramid, block: int, *, bilateral: bool = False)
     rows, columns = own[0].shape
     vectors = np.empty((rows // block, columns // block, 2), np.int16)
     kernels.search(vectors, own, other, block, bilateral)
-    return Motion(vectors, block)
+    return MotionField(vectors, block)
 
 
 def interpolate(before: Planes, after: Planes, block: int) -> Planes:

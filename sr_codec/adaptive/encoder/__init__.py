@@ -54,8 +54,8 @@ def encode(
     rate.report()
 
 
-def sample_plan(format: VideoFormat, settings: EncodeSettings, frame_count: int) -> list[range]:
-    """The runs of frames that `settle` needs from a video of this length; none if there is nothing to settle."""
+def runs_to_sample(format: VideoFormat, settings: EncodeSettings, frame_count: int) -> list[range]:
+    """The runs of frames that `choose_scale` needs from a video of this length; none if there is nothing to settle."""
     if settings.scale != "auto" or frame_count <= settings.keyint:
         return []
     length = min(PRESETS[settings.preset].trial_frames, frame_count // _SAMPLE_RUNS) or 1
@@ -64,7 +64,7 @@ def sample_plan(format: VideoFormat, settings: EncodeSettings, frame_count: int)
     return [range(start, start + length) for start in starts]
 
 
-def settle(samples: Iterable[Iterable[Frame]], format: VideoFormat, settings: EncodeSettings) -> EncodeSettings:
+def choose_scale(samples: Iterable[Iterable[Frame]], format: VideoFormat, settings: EncodeSettings) -> EncodeSettings:
     """The settings with the one scale that suits runs of frames from across a video."""
     with started(format, settings, PRESETS[settings.preset]) as job, ExitStack() as stack:
         runs = [run for run in (stack.enter_context(spooled(frames, format)) for frames in samples) if run]

@@ -8,16 +8,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from sr_codec.adaptive.encoder.job import Job
-from sr_codec.adaptive.recipe import Map
 from sr_codec.frame import Frame
 from sr_codec.segmentation import block_activity
-from sr_codec.side_info import BlockClass
+from sr_codec.side_info import BlockClass, ClassMap
 
 _FRAMES = 5
 _SPAN = 17
 
 
-def segment(job: Job, frames: Sequence[Frame], error: float) -> Map:
+def segment(job: Job, frames: Sequence[Frame], error: float) -> ClassMap:
     """Barreto et al.'s eq. 21, but a block moves, or has texture, if by more than a coding `error` would hide.
 
     The paper's thresholds are relative to the scene, and so fail where nearly all of it, or none, moves.

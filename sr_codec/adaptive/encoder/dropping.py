@@ -35,7 +35,7 @@ def frames_to_drop(job: Job, small: Spool, groups: Sequence[range], keys: set[in
     def judge(item: tuple[int, list[Planes | None]]) -> tuple[range, float, list[int]]:
         first, decoded = item
         group, length = spans[first]
-        span = _Span(job, small[first : first + length], [widen(p) for p in decoded[:length] if p], plan.floor)
+        span = _Span(job, small[first : first + length], [widen(p) for p in decoded[:length] if p], plan.scaling_error)
         shares = sizes[first : first + length] / sizes[group].mean()
         cost, chosen = span.choose(shares.tolist(), durations[first : first + length])
         return group, cost, [first + n for n in chosen]
@@ -53,7 +53,7 @@ class _Span:
     job: Job
     sources: Spool
     decoded: Sequence[Planes]
-    floor: float
+    scaling_error: float
 
     def choose(self, shares: Sequence[float], durations: Sequence[float]) -> tuple[float, list[int]]:
         """The best drops, after their cost. That and `shares`, the frames' bytes, are over the group's mean bytes."""
@@ -83,11 +83,11 @@ class _Span:
             wanted = widen(self.sources.picture(n))
             kept, lost = ([*map(block_errors, planes, wanted)] for planes in (self.decoded[n], picture))
             coding = float(kept[0].mean()) + 0.05
-            limit = _GHOST * (coding + min(self.floor, coding / 2))
+            limit = _GHOST * (coding + min(self.scaling_error, coding / 2))
             regions = [(pool_blocks(lost[0], 2), pool_blocks(kept[0], 2)), *zip(lost[1:], kept[1:], strict=True)]
             if any((worse - 2 * better).max() > limit for worse, better in regions):
                 return np.inf
-            total += float(np.log1p((lost[0].mean() - kept[0].mean()) / (coding + self.floor))) / SLOPE
+            total += float(np.log1p((lost[0].mean() - kept[0].mean()) / (coding + self.scaling_error))) / SLOPE
         return total
 
 

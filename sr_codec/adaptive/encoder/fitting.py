@@ -17,9 +17,9 @@ from sr_codec.adaptive.decoder.working import block_errors, widen
 from sr_codec.adaptive.encoder.classes import segment
 from sr_codec.adaptive.encoder.job import SLOPE, Job
 from sr_codec.adaptive.encoder.least_squares import Moments, errors, fit, moments
-from sr_codec.adaptive.recipe import Filter, Map, Recipe
+from sr_codec.adaptive.recipe import Filter, Recipe
 from sr_codec.frame import Frame, Plane, Planes
-from sr_codec.side_info import BlockClass
+from sr_codec.side_info import BlockClass, ClassMap
 
 _PLANE_WORTH = (1, 1 / 6, 1 / 6)
 _LABEL_BITS = 1.5  # for each neighbouring block of another class
@@ -56,7 +56,7 @@ def fit_recipe(
     bit_worth = 1 / (8 * group_bytes)
     uniform = start.class_map(job.format)
 
-    def fitted(recipe: Recipe, classes: Map | None) -> tuple[float, Recipe]:
+    def fitted(recipe: Recipe, classes: ClassMap | None) -> tuple[float, Recipe]:
         found = evidence.merged if recipe.network else evidence.plain
         labels = (uniform if classes is None else classes).ravel()
         filters = _fit_filters(found, labels, bit_worth) if job.preset.filters else {}
@@ -77,7 +77,7 @@ def fit_recipe(
     return min(options, key=lambda option: option[0])[1]
 
 
-def _fit_filters(found: dict[Filter, Moments], labels: Map, bit_worth: float) -> _Filters:
+def _fit_filters(found: dict[Filter, Moments], labels: ClassMap, bit_worth: float) -> _Filters:
     pairs = [(kind, label) for kind in found for label in (BlockClass.M, BlockClass.T)]
     return {(kind, label): taps for kind, label in pairs if (taps := fit(found[kind][labels == label], bit_worth))}
 
@@ -94,7 +94,7 @@ def _class_costs(
     return np.array([*costs, flat - job.preset.speed_worth / len(flat)])
 
 
-def _overrule(classes: Map, costs: NDArray[np.float64], edge_cost: float) -> Map:
+def _overrule(classes: ClassMap, costs: NDArray[np.float64], edge_cost: float) -> ClassMap:
     """Give each block the class that measures best, counting the bits of differing from its neighbours."""
     chequer = np.indices(classes.shape).sum(0) % 2
     labels = np.arange(len(costs))[:, None, None]

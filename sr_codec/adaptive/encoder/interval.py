@@ -25,7 +25,7 @@ from sr_codec.adaptive.encoder.spool import Spool, spooled
 from sr_codec.adaptive.encoder.stills import Phases, plan_stills
 from sr_codec.adaptive.encoder.strength import strength_of
 from sr_codec.adaptive.encoder.trials import Plan, Trials, shrink
-from sr_codec.adaptive.recipe import STILL_SIDE, Map, Recipe
+from sr_codec.adaptive.recipe import STILL_SIDE, Recipe, StillMap
 from sr_codec.frame import Frame, Packet, Planes
 
 log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ _RECIPE_BYTES = 30  # a guess at what fitting will add
 class _Group:
     frames: range
     shot: range
-    stills: Map | None = None
+    stills: StillMap | None = None
     kept: Sequence[int] = ()
 
 
@@ -70,7 +70,7 @@ def encode_interval(
             )
         _choose_tools(job, source, small, groups, plan)
         report(0.35)
-        given = stack.enter_context(
+        base_input = stack.enter_context(
             spooled((f for group in groups for f in _prepare(job, source, small, group, plan)), format)
         )
         report(0.55)
@@ -80,21 +80,21 @@ def encode_interval(
         log.debug("%s; %d of %d frames kept", plan, len(kept), len(source))
 
         def code(crf: float) -> list[Packet]:
-            return job.encode(given, plan.size, crf, keys, plan.stillness, draft=False)
+            return job.encode(base_input, plan.size, crf, keys, plan.stillness, draft=False)
 
         if budget is None:
             packets = code(crf)
         else:
             packets = code_to_size(job.codec, code, crf, budget - sum(_message_bytes(job, source, g) for g in groups))
         report(0.7)
-        return _with_messages(job, source, given, groups, packets, plan)
+        return _with_messages(job, source, base_input, groups, packets, plan)
 
 
 def _choose_tools(job: Job, source: Spool, small: Spool, groups: Sequence[_Group], plan: Plan) -> None:
     halved = is_half(plan.size, job.size) and plan.scale == 2
-    if halved and min(job.size) >= STILL_SIDE and plan.floor > plan.coding / 2:
+    if halved and min(job.size) >= STILL_SIDE and plan.scaling_error > plan.coding_error / 2:
         for group in groups:
-            stills, recovered = plan_stills(job, source[group.frames.start : group.frames.stop], plan.coding)
+            stills, recovered = plan_stills(job, source[group.frames.start : group.frames.stop], plan.coding_error)
             group.stills = stills if recovered > _LEAST_RECOVERED else None
     droppable = [] if job.settings.keep_frames else [group.frames for group in groups if group.stills is None]
     dropped = frames_to_drop(job, small, droppable, {group.shot.start for group in groups}, plan)
@@ -117,7 +117,7 @@ def _prefiltered(job: Job, small: Spool, group: _Group, plan: Plan) -> Iterator[
     shot = group.shot
     if not plan.prefilter:
         return map(small.picture, group.kept)
-    return prefiltered(job, small[shot.start : shot.stop], [n - shot.start for n in group.kept], plan.coding)
+    return prefiltered(job, small[shot.start : shot.stop], [n - shot.start for n in group.kept], plan.coding_error)
 
 
 def _message(job: Job, source: Spool, group: _Group, recipe: Recipe) -> side_info.Group:
@@ -132,14 +132,14 @@ def _message_bytes(job: Job, source: Spool, group: _Group) -> int:
 
 
 def _with_messages(
-    job: Job, source: Spool, given: Spool, groups: Sequence[_Group], packets: list[Packet], plan: Plan
+    job: Job, source: Spool, base_input: Spool, groups: Sequence[_Group], packets: list[Packet], plan: Plan
 ) -> list[Packet]:
     shown = iter(sorted(range(len(packets)), key=lambda n: packets[n].time or 0))
     decoded = (Frame(*picture, Fraction(), Fraction()) for picture in job.decode(list(packets)))
     for group in groups:
         own = list(islice(shown, len(group.kept)))
-        inputs, given = given[: len(own)], given[len(own) :]
-        with spooled(islice(decoded, len(own)), given.format) as pictures:
+        inputs, base_input = base_input[: len(own)], base_input[len(own) :]
+        with spooled(islice(decoded, len(own)), base_input.format) as pictures:
             strengths = job.map(
                 lambda pair: strength_of(*(widen(f.planes)[0] for f in pair)), zip(inputs, pictures, strict=True)
             )
@@ -147,6 +147,6 @@ def _with_messages(
             coded = [n in group.kept for n in group.frames]
             size = sum(len(packets[n].data) for n in own)
             sources = source[group.frames.start : group.frames.stop]
-            recipe = fit_recipe(job, recipe, sources, coded, pictures, size, plan.coding)
+            recipe = fit_recipe(job, recipe, sources, coded, pictures, size, plan.coding_error)
         packets[own[0]] = side_info.attach(job.codec, packets[own[0]], _message(job, source, group, recipe))
     return packets

@@ -13,7 +13,7 @@ from sr_codec.adaptive.decoder.working import LEVEL, narrow, widen
 from sr_codec.adaptive.encoder.downscale import downscale
 from sr_codec.adaptive.encoder.job import Job
 from sr_codec.adaptive.encoder.sizes import base_size
-from sr_codec.adaptive.recipe import PERIOD, STILL_SIDE, Map, Still, stills_shape
+from sr_codec.adaptive.recipe import PERIOD, STILL_SIDE, Still, StillMap, stills_shape
 from sr_codec.frame import Frame, Plane, Planes
 
 _NETWORK_LEAVES = 0.8  # of the detail lost by scaling
@@ -21,7 +21,7 @@ _BITS_WORTH = 6.0  # the squared error that sending four phases must save, in co
 _Costs = NDArray[np.float32]
 
 
-def plan_stills(job: Job, frames: Sequence[Frame], error: float) -> tuple[Map, float]:
+def plan_stills(job: Job, frames: Sequence[Frame], error: float) -> tuple[StillMap, float]:
     """The cheapest split of each block's time into still runs and ordinary periods, by dynamic programming.
 
     Also returns the share of the error of scaling that the runs remove.
@@ -89,7 +89,7 @@ def _products(sums: Sequence[Plane]) -> NDArray[np.float64]:
 class Phases:
     """The mean of each still block over its run, to be shown one phase at a time."""
 
-    def __init__(self, frames: Sequence[Frame], stills: Map) -> None:
+    def __init__(self, frames: Sequence[Frame], stills: StillMap) -> None:
         self._runs = list(runs_of(stills, len(frames)))
         sums = [[np.zeros((len(run.rows), side, side), np.uint16) for side in SIDES] for run in self._runs]
         for index, frame in enumerate(frames):

@@ -9,8 +9,8 @@ from sr_codec.adaptive.recipe import MAX_STRENGTH
 from sr_codec.frame import Plane
 
 
-def strength_of(given: Plane, decoded: Plane) -> int:
+def strength_of(base_input: Plane, decoded: Plane) -> int:
     """Two steps for each doubling of the squared error. Blocks count by their error, so flat areas do not dilute it."""
-    errors = block_errors(given, decoded) + 0.01
+    errors = block_errors(base_input, decoded) + 0.01
     typical = float((errors * errors).sum() / errors.sum())
     return min(max(round(2 * math.log2(typical)) + 2, 0), MAX_STRENGTH)

@@ -46,8 +46,8 @@ class Plan:
     size: Size
     crf: float
     stillness: float | None
-    floor: float
-    coding: float
+    scaling_error: float
+    coding_error: float
     frame_bytes: float
     prefilter: bool = False
 
@@ -69,10 +69,10 @@ class Trials:
         crf = job.codec.default_crf if job.settings.crf is None else job.settings.crf
         full = self._try(1, crf, None, _plain_size(job))
         if frame_bytes is None:
-            goal = replace(full, coding=full.coding * _LATER_GAIN)
+            goal = replace(full, coding_error=full.coding_error * _LATER_GAIN)
         else:
             goal = full = self._solve(full, full, frame_bytes)
-        stillness = self._stillness(goal.coding)
+        stillness = self._stillness(goal.coding_error)
 
         @cache
         def plan(index: int) -> Plan:
@@ -80,14 +80,16 @@ class Trials:
             guess = job.codec.coarser(goal.crf, -_QP_PER_DOUBLING * math.log2(scale))
             return self._solve(self._try(scale, guess, stillness, base_size(job, scale)), goal, frame_bytes)
 
-        floors = cache(lambda index: self._floor(base_size(job, scales[index]), goal.coding) / goal.coding)
+        floors = cache(
+            lambda index: self._scaling_error(base_size(job, scales[index]), goal.coding_error) / goal.coding_error
+        )
         index = self._descend(len(scales), plan, floors)
         # Any scaling spoils whole-pixel motion and sharp edges, so full size can be best behind a worse neighbour.
         if scales[0] == 1 and self._cost(full) < self._cost(plan(index)):
             index = min(index, 0, key=lambda n: self._cost(plan(n)))
         if scales[index] < 2 and 2 in scales and floors(index) > 1:
             half = scales.index(2)
-            left = floors(half) * (1 - np.mean([recoverable_share(job, run, goal.coding) for run in self._runs]))
+            left = floors(half) * (1 - np.mean([recoverable_share(job, run, goal.coding_error) for run in self._runs]))
             index = half if left < _STILLS_LEAVE * floors(index) else index
         return plan(index)
 
@@ -118,12 +120,12 @@ class Trials:
             return math.log(self._frame_bytes(packets)) + math.log(_typical(np.array(list(errors)))) / SLOPE
 
         everything = range(len(run))
-        gain = cost(map(run.picture, everything)) - cost(prefiltered(job, run, everything, plan.coding))
+        gain = cost(map(run.picture, everything)) - cost(prefiltered(job, run, everything, plan.coding_error))
         return replace(plan, prefilter=gain > _TRIAL_NOISE)
 
     def _cost(self, plan: Plan) -> float:
         bonus = (_SMOOTH_SCALE_BONUS if self._job.codec.smooths else _SCALE_BONUS) * math.log2(plan.scale)
-        return math.log(plan.frame_bytes) + math.log(plan.floor + plan.coding) / SLOPE - bonus
+        return math.log(plan.frame_bytes) + math.log(plan.scaling_error + plan.coding_error) / SLOPE - bonus
 
     def _frame_bytes(self, packets: Sequence[Packet]) -> float:
         key = float(np.mean([len(packet.data) for packet in packets if packet.key]))
@@ -142,7 +144,10 @@ class Trials:
         highest = codec.coarser(goal.crf, _MOST_COARSER) if frame_bytes is None else math.inf
         for tries_left in (2, 1, 0):
             if frame_bytes is None:
-                steps = math.log(max(goal.coding - trial.floor, goal.coding / 2) / trial.coding) / ERROR_PER_QP
+                steps = (
+                    math.log(max(goal.coding_error - trial.scaling_error, goal.coding_error / 2) / trial.coding_error)
+                    / ERROR_PER_QP
+                )
             else:
                 steps = math.log(trial.frame_bytes / frame_bytes) / RATE_PER_QP
             crf = min(codec.coarser(trial.crf, min(max(steps, -12), 12)), highest)
@@ -151,27 +156,29 @@ class Trials:
                 break
             trial = self._try(trial.scale, crf, trial.stillness, trial.size)
         excess = max(steps - moved, 0) if frame_bytes else 0  # a rate out of reach counts against the scale
-        coding = trial.coding * math.exp(ERROR_PER_QP * (moved + excess))
-        return replace(trial, crf=crf, coding=coding, frame_bytes=trial.frame_bytes * math.exp(-RATE_PER_QP * moved))
+        coding = trial.coding_error * math.exp(ERROR_PER_QP * (moved + excess))
+        return replace(
+            trial, crf=crf, coding_error=coding, frame_bytes=trial.frame_bytes * math.exp(-RATE_PER_QP * moved)
+        )
 
     def _try(self, scale: float, crf: float, stillness: float | None, size: Size) -> Plan:
         job = self._job
         shrunk = job.map(lambda place: shrink(job, place[0][place[1]], size), self._places)
         losses = []
 
-        def given() -> Iterator[Frame]:
+        def base_input() -> Iterator[Frame]:
             for index, frame in enumerate(shrunk):
                 if index % _MEASURE_EVERY == 0:
                     losses.append(job.pool.submit(self._error, self._places[index], frame.planes))
                 yield frame
 
-        packets = job.encode(given(), size, crf, self._keys, stillness, draft=True)
+        packets = job.encode(base_input(), size, crf, self._keys, stillness, draft=True)
         measured = islice(zip(self._places, job.decode(packets), strict=True), 0, None, _MEASURE_EVERY)
         errors = np.array(list(job.map(lambda pair: self._error(*pair), measured)))
         coding = _typical(np.maximum(errors - [loss.result() for loss in losses], errors / 50))
-        return Plan(scale, size, crf, stillness, self._floor(size, coding), coding, self._frame_bytes(packets))
+        return Plan(scale, size, crf, stillness, self._scaling_error(size, coding), coding, self._frame_bytes(packets))
 
-    def _floor(self, size: Size, coding: float) -> float:
+    def _scaling_error(self, size: Size, coding: float) -> float:
         """The loss by scaling that, added to `coding` in every frame, would give the probes' mean PSNR."""
         return max(_typical(self._losses(size) + coding) - _LEAST_ERROR - coding, 0)
 

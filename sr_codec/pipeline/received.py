@@ -4,24 +4,21 @@ from __future__ import annotations
 
 import itertools
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 from sr_codec.base import BaseFrame
+from sr_codec.frame import Packet
 from sr_codec.pipeline.messages import Message
 from sr_codec.side_info import MAX_LEAD, Group
-
-if TYPE_CHECKING:
-    from sr_codec.pipeline.timeline import Timeline
 
 Tagged = tuple[BaseFrame, Message | None]
 
 
 @dataclass
-class Span:
-    """A group as far as the stream holds it. Read `frames` to its end before taking the next span."""
+class ReceivedGroup:
+    """A group as far as the stream holds it. Read `frames` to its end before taking the next group."""
 
     group: Group
     time: Fraction | None
@@ -61,32 +58,35 @@ class _Window:
         return found is not None and self._ahead[0][0].number >= self._ahead[found[0]][0].number
 
 
-def split_spans(frames: Iterable[Tagged], timeline: Timeline) -> Iterator[Span]:
+def split_groups(
+    frames: Iterable[Tagged], guess_group: Callable[[Packet, Packet | None], Group]
+) -> Iterator[ReceivedGroup]:
+    """`guess_group` describes a frame that no message covers, from its packet and the next one."""
     window = _Window(frames)
     while ahead := window.ahead():
         first, message = ahead[0]
         if found := window.carrier():
             distance, group, fault = found
-            span = _described(group, ahead[distance][0].packet.time, fault, cut=group.lead - distance)
+            received = _described(group, ahead[distance][0].packet.time, fault, cut=group.lead - distance)
         else:
             distance = 0
-            group = timeline.guess_group(first.packet, ahead[1][0].packet if len(ahead) > 1 else None)
+            group = guess_group(first.packet, ahead[1][0].packet if len(ahead) > 1 else None)
             fault = message.fault if message else "the side information is missing"
-            span = Span(group, first.packet.time, fault, guessed=True)
-        span.frames = _take(window, span, certain=distance + 1)
-        yield span
+            received = ReceivedGroup(group, first.packet.time, fault, guessed=True)
+        received.frames = _take(window, received, certain=distance + 1)
+        yield received
 
 
-def _described(group: Group, carrier_time: Fraction | None, fault: str | None, cut: int) -> Span:
+def _described(group: Group, carrier_time: Fraction | None, fault: str | None, cut: int) -> ReceivedGroup:
     rest = replace(group, durations=group.durations[cut:], coded=group.coded[cut:], lead=group.lead - cut)
     time = None if carrier_time is None else carrier_time - sum(rest.durations[: rest.lead])
-    return Span(rest, time, fault, missing=group.durations[:cut])
+    return ReceivedGroup(rest, time, fault, missing=group.durations[:cut])
 
 
-def _take(window: _Window, span: Span, certain: int) -> Iterator[BaseFrame]:
-    for index in range(sum(span.group.coded)):
+def _take(window: _Window, received: ReceivedGroup, certain: int) -> Iterator[BaseFrame]:
+    for index in range(sum(received.group.coded)):
         if index >= certain and (not window.ahead() or window.at_new_group()):
             return
         frame, _ = window.ahead().popleft()
-        span.base_times.append(frame.packet.time)
+        received.base_times.append(frame.packet.time)
         yield frame

@@ -1,0 +1,60 @@
+"""The one place where a mode's name selects its code. Each half of a mode is imported on first use."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
+from typing import Protocol
+
+from sr_codec.base import BaseFrame
+from sr_codec.frame import Frame, Packet, Planes, VideoFormat
+from sr_codec.settings import EncodeSettings
+from sr_codec.side_info import ClassMap, Group
+
+
+class ModeEncoder(Protocol):
+    def encode(
+        self,
+        frames: Iterable[Frame],
+        format: VideoFormat,
+        settings: EncodeSettings,
+        *,
+        progress: Callable[[int], None] | None = None,
+    ) -> Iterator[Packet]:
+        """Packets that carry the side information. `progress` hears of work that no packet shows yet, in frames."""
+
+    def runs_to_sample(self, format: VideoFormat, settings: EncodeSettings, frame_count: int) -> list[range]:
+        """The runs of frames that `choose_scale` needs from a video of this length; none if there is no choice."""
+
+    def choose_scale(
+        self, samples: Iterable[Iterable[Frame]], format: VideoFormat, settings: EncodeSettings
+    ) -> EncodeSettings:
+        """The settings with the one scale that suits those runs."""
+
+
+class ModeDecoder(Protocol):
+    def reconstruct(self, group: Group, frames: Iterable[BaseFrame], pool: Executor) -> Iterator[Planes]:
+        """A full-size picture for each output frame of the group, up to the last base frame that arrives."""
+
+    def class_map(self, group: Group) -> ClassMap:
+        """Raises StreamError if the group's map is damaged."""
+
+
+def encoder_of(mode: str) -> ModeEncoder:
+    if mode == "classic":
+        from sr_codec.classic import encoder as classic
+
+        return classic
+    from sr_codec.adaptive import encoder as adaptive
+
+    return adaptive
+
+
+def decoder_of(mode: str) -> ModeDecoder:
+    if mode == "classic":
+        from sr_codec.classic import decoder as classic
+
+        return classic
+    from sr_codec.adaptive import decoder as adaptive
+
+    return adaptive
