@@ -31,7 +31,7 @@ if ! grep -qs avx512_vnni /proc/cpuinfo; then
   vnni=-DSR_VNNI emulated=-DSR_EMULATE_VNNI
 fi
 avx512="-DSR_X86 -mavx512bw -mavx512vl"
-check "" "$sanitized -DSR_WITH_X86 $emulated" plain "avx2 -DSR_X86 -mavx2" "avx512 $avx512" "vnni $avx512 $vnni"
+check "" "$sanitized -DSR_WITH_X86 $emulated" plain "avx2 -DSR_X86 -mavx2 -mfma" "avx512 $avx512" "vnni $avx512 $vnni"
 
 if command -v aarch64-linux-gnu-gcc > /dev/null && command -v qemu-aarch64 > /dev/null; then
   check "qemu-aarch64 -cpu max" "aarch64-linux-gnu-gcc -O2 -static -DSR_WITH_NEON" plain "$neon" | tee "$work/log"

@@ -2,6 +2,7 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/array.h>
+#include <nanobind/stl/optional.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
@@ -75,7 +76,12 @@ template <typename A> static sr_field field(const A &a, sr_plane p, int block) {
     return {const_cast<int16_t *>(a.data()), int(a.shape(1)), int(a.shape(0)), block};
 }
 
-static void search(Array<int16_t, 3> out, const vector<In> &from, const vector<In> &to, int block, bool bilateral) {
+static const uint8_t *mask(const std::optional<Map> &active, sr_plane p) {
+    require(!active || covers(active->shape(1), active->shape(0), p, 32), "bad block mask");
+    return active ? active->data() : nullptr;
+}
+
+static void search(Array<int16_t, 3> out, const vector<In> &from, const vector<In> &to, int block, bool bilateral, std::optional<Map> active) {
     require(!from.empty() && from.size() <= 16 && from.size() == to.size() && block != 4, "bad pyramid");
     sr_plane finest = plane(from[0]);
     vector<sr_plane> a, b;
@@ -84,7 +90,8 @@ static void search(Array<int16_t, 3> out, const vector<In> &from, const vector<I
         b.push_back(sized(to[level], a.back().width, a.back().height, 1));
     }
     sr_field vectors = field(out, finest, block);
-    run([&] { return kernels->search(vectors, a.data(), b.data(), int(a.size()), bilateral); });
+    const uint8_t *blocks = mask(active, finest);
+    run([&] { return kernels->search(vectors, a.data(), b.data(), int(a.size()), bilateral, blocks); });
 }
 
 static void filter(Out out, In in, const vector<In> &others, In taps, Map classes, int block) {
@@ -127,6 +134,53 @@ static void network(std::array<Out, 3> out, std::array<In, 3> planes, std::array
     run([&] { return kernels->network(results, &in, layers.data(), int(layers.size())); });
 }
 
+static void apply_hints(Out out, In guess, In before, In after, In given, int side) {
+    sr_plane result = plane(out);
+    vector<sr_plane> in = others_like({guess, before, after}, result);
+    require((side == 8 || side == 16) && given.shape(1) * sizeof(int16_t) == sizeof(sr_hint), "bad hints");
+    const sr_hint *hints = reinterpret_cast<const sr_hint *>(given.data());
+    for (const sr_hint *h = hints; h < hints + given.shape(0); h++)
+        require(h->row >= 0 && h->row < result.height / side && h->column >= 0 && h->column < result.width / side, "a hint is outside the frame");
+    run([&] { return kernels->apply_hints(result, in[0], in[1], in[2], hints, int(given.shape(0)), side), true; });
+}
+
+// `planes` are the source, the guess and the frames before and after; `prices` the bit cost, the knee and the emphasis.
+static int choose_hints(Out hints, Out out, const vector<In> &planes, In derived, In found, Array<const int64_t, 1> attainable,
+                        std::array<int64_t, 3> prices) {
+    sr_plane current = plane(out);
+    vector<sr_plane> in = others_like(planes, current);
+    size_t blocks = out.size() / 256;
+    require(in.size() == 4 && current.height % 16 == 0 && hints.shape(0) == blocks && hints.shape(1) * sizeof(int16_t) == sizeof(sr_hint), "bad hints");
+    require(derived.size() == 4 * blocks && found.size() == 4 * blocks && attainable.size() == blocks, "bad block arrays");
+    require(prices[0] >= 0 && prices[0] < 1 << 30 && prices[1] >= 0 && prices[2] >= 0 && prices[2] < 256, "bad prices");
+    sr_hint_search search{in[0], in[1], in[2], in[3], derived.data(), found.data(), attainable.data(), prices[0], prices[1], prices[2]};
+    int count = 0;
+    run([&] { return count = kernels->choose_hints(reinterpret_cast<sr_hint *>(hints.data()), current, &search), true; });
+    return count;
+}
+
+// With no `gradients`, only the loss is measured.
+static double train(const vector<Array<float, 2>> &gradients, const vector<Array<const float, 2>> &weights, Array<const int8_t, 4> features,
+                    Array<const int16_t, 4> targets, Array<const float, 2> biases, Array<const float, 2> worth, Integers chosen) {
+    size_t count = features.shape(0), depth = weights.size(), channels = biases.shape(1), neighbours = features.shape(3) / 4 - 1;
+    require(depth >= 2 && depth <= SR_MAX_LAYERS && (channels == 16 || channels == 32) && (gradients.empty() || gradients.size() == depth), "bad model");
+    require(features.shape(1) == SR_PATCH && features.shape(2) == SR_PATCH && features.shape(3) % 4 == 2 && neighbours <= SR_DIFFERENCE_INPUTS / 8, "bad features");
+    require(targets.size() == count * SR_PATCH * SR_PATCH * 6 && biases.shape(0) == count && worth.size() == 3 * count, "bad patches");
+    require(std::all_of(chosen.data(), chosen.data() + chosen.size(), [&](int32_t n) { return size_t(n) < count; }), "no such patch");
+    sr_model model{{}, int(depth), int(channels), int(neighbours)};
+    float *sums[SR_MAX_LAYERS] = {};
+    for (size_t n = 0; n < depth; n++) {
+        size_t size = (1 + (n ? 9 * channels : 9 * 12 + SR_DIFFERENCE_INPUTS)) * (n + 1 < depth ? channels : SR_LAST_OUTPUTS);
+        require(weights[n].size() == size && (gradients.empty() || gradients[n].size() == size), "bad weights");
+        model.weights[n] = weights[n].data();
+        if (!gradients.empty()) sums[n] = gradients[n].data();
+    }
+    sr_patches patches{features.data(), targets.data(), biases.data(), worth.data()};
+    double loss = 0;
+    run([&] { return kernels->train(&loss, gradients.empty() ? nullptr : sums, &model, &patches, chosen.data(), int(chosen.size())); });
+    return loss;
+}
+
 NB_MODULE(_adaptive, m) {
     for (auto level = sr_levels(); *level; level++) kernels = *level;
     m.def("levels", [] {
@@ -159,13 +213,14 @@ NB_MODULE(_adaptive, m) {
         sr_plane source = plane(in, 1), result = sized(out, source.width / 2, source.height / 2, 1);
         run([&] { return kernels->halve(result, source), true; });
     });
-    m.def("search", search);
-    m.def("warp", [](Out out, In in, Array<const int16_t, 3> vectors, int block, int step) {
+    m.def("search", search, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
+    m.def("warp", [](Out out, In in, Array<const int16_t, 3> vectors, int block, int step, std::optional<Map> active) {
         sr_plane source = plane(in), result = sized(out, source.width, source.height);
         sr_field motion = field(vectors, source, block);
         require(step >= -32 && step <= 32, "bad vector unit");
-        run([&] { return kernels->warp(result, source, motion, step); });
-    });
+        const uint8_t *blocks = mask(active, source);
+        run([&] { return kernels->warp(result, source, motion, step, blocks); });
+    }, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
     m.def("highpass", [](Out out, In in) {
         sr_plane source = plane(in), result = sized(out, source.width, source.height);
         run([&] { return kernels->highpass(result, source); });
@@ -183,4 +238,7 @@ NB_MODULE(_adaptive, m) {
         run([&] { return kernels->block_error(out.data(), first, second), true; });
     });
     m.def("network", network);
+    m.def("apply_hints", apply_hints);
+    m.def("choose_hints", choose_hints);
+    m.def("train", train);
 }

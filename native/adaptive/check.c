@@ -59,6 +59,8 @@ static sr_plane any_plane(void) {
     return random_plane(width, 16 * between(1, 4));
 }
 
+static const uint8_t *any_mask(sr_plane like) { return between(0, 1) ? labels((size_t)like.width / 32 * ((like.height + 31) / 32), 1) : NULL; }
+
 static int fill_others(sr_plane *others, sr_plane like) {
     int count = between(0, SR_MAX_OTHERS);
     for (int n = 0; n < count; n++) others[n] = random_plane(like.width, like.height);
@@ -96,14 +98,16 @@ static void check_search(const sr_kernels *k) {
     }
     int block = 8 << between(0, 1), columns = from[0].width / block, rows = from[0].height / block;
     sr_field field = {numbers((size_t)columns * rows * 2, 0, 0), columns, rows, block};
-    k->search(field, from, to, 3, between(0, 1)), record(field.vectors, (size_t)columns * rows * 4);
+    const uint8_t *active = any_mask(from[0]);
+    k->search(field, from, to, 3, between(0, 1), active), record(field.vectors, (size_t)columns * rows * 4);
 }
 
 static void check_warp(const sr_kernels *k) {
     sr_plane in = any_plane(), out = blank(in.width, in.height);
     int block = 4 << between(0, 2), columns = in.width / block, rows = in.height / block, reach = between(0, 3) ? 100 : 32767;
     sr_field field = {numbers((size_t)columns * rows * 2, -reach, reach), columns, rows, block};
-    k->warp(out, in, field, between(-2, 2)), record_plane(out);
+    const uint8_t *active = any_mask(in);
+    k->warp(out, in, field, between(-2, 2), active), record_plane(out);
 }
 
 static void check_filters(const sr_kernels *k) {
@@ -147,6 +151,60 @@ static void check_network(const sr_kernels *k) {
     for (int p = 0; p < 3; p++) record_plane(out[p]);
 }
 
+/* The hints that the search chooses, applied afresh, must give the frame that the search left. */
+static void check_hints(const sr_kernels *k) {
+    sr_hint_search s = {.source = any_plane(), .knee = 1 << 24, .emphasis = 3};
+    int width = s.source.width, height = s.source.height, blocks = width * height / 256, reach = between(0, 3) ? 20 : SR_MAX_HINT_VECTOR;
+    s.guess = random_plane(width, height), s.before = random_plane(width, height), s.after = random_plane(width, height);
+    s.derived = numbers(4 * (size_t)blocks, -reach, reach), s.found = numbers(4 * (size_t)blocks, -32767, 32767);
+    s.attainable = allocate(blocks * sizeof *s.attainable), s.bit_cost = between(0, 1 << 20);
+    sr_hint *hints = allocate(blocks * sizeof *hints);
+    sr_plane current = blank(width, height), out = blank(width, height);
+    memcpy(current.data, s.guess.data, (size_t)width * height * 2);
+    int count = k->choose_hints(hints, current, &s);
+    k->apply_hints(out, s.guess, s.before, s.after, hints, count, 16), record_plane(out), record(hints, count * sizeof *hints);
+    if (memcmp(out.data, current.data, (size_t)width * height * 2)) abort();
+    k->apply_hints(out, s.guess, s.before, s.after, hints, count, 8), record_plane(out);
+}
+
+static float *reals(size_t count, float scale) {
+    float *result = allocate(count * sizeof *result);
+    for (size_t i = 0; i < count; i++) result[i] = scale * between(-1000, 1000) / 1000;
+    return result;
+}
+
+/* Floating-point sums may be regrouped, so this gives the loss and the squared length of its gradient. */
+static void run_training(const sr_kernels *k, int channels, double figures[2]) {
+    state = (uint32_t)channels;
+    sr_model model = {.depth = 4, .channels = channels, .neighbours = channels == 16 ? 2 : 6};
+    float *gradients[4];
+    size_t sizes[4], cells = SR_PATCH * SR_PATCH;
+    for (int n = 0; n < 4; n++) {
+        sizes[n] = (size_t)(1 + (n ? 9 * channels : 108 + SR_DIFFERENCE_INPUTS)) * (n < 3 ? channels : SR_LAST_OUTPUTS);
+        model.weights[n] = reals(sizes[n], 0.1f), gradients[n] = reals(sizes[n], 0);
+    }
+    sr_patches patch = {.features = (const int8_t *)labels(cells * (6 + 4 * model.neighbours), 255), .worth = (const float[]){1, 2, 3}};
+    patch.targets = numbers(cells * 6, -200, 200), patch.biases = reals(channels, 1);
+    figures[0] = figures[1] = 0;
+    k->train(figures, gradients, &model, &patch, (const int32_t[]){0}, 1);
+    for (int n = 0; n < 4; n++)
+        for (size_t i = 0; i < sizes[n]; i++) figures[1] += (double)gradients[n][i] * gradients[n][i];
+    while (buffer_count) free(buffers[--buffer_count]);
+}
+
+static int training_differences(const sr_kernels *const *levels, int channels) {
+    double expected[2], found[2];
+    int failures = 0;
+    run_training(levels[0], channels, expected);
+    for (int level = 1; levels[level]; level++) {
+        run_training(levels[level], channels, found);
+        for (int n = 0; n < 2; n++)
+            if (!(found[n] > 0.999 * expected[n] && found[n] < 1.001 * expected[n]))
+                failures++, printf("training: %s differs from plain with %d channels\n", levels[level]->name, channels);
+    }
+    return failures;
+}
+
 static uint64_t run(void (*check)(const sr_kernels *), const sr_kernels *kernels, int round) {
     state = (uint32_t)round * 2654435761u, digest = 0;
     check(kernels);
@@ -158,9 +216,10 @@ int main(void) {
     static const struct { const char *name; void (*check)(const sr_kernels *); } CHECKS[] = {
         {"depth", check_depth}, {"resample", check_resample}, {"search", check_search},
         {"warp", check_warp},   {"filters", check_filters},   {"network", check_network},
+        {"hints", check_hints},
     };
     const sr_kernels *const *levels = sr_levels();
-    int failures = 0;
+    int failures = training_differences(levels, 16) + training_differences(levels, 32);
     for (size_t n = 0; n < sizeof CHECKS / sizeof *CHECKS; n++)
         for (int round = 0; round < ROUNDS; round++) {
             uint64_t expected = run(CHECKS[n].check, levels[0], round);

@@ -21,6 +21,11 @@ INLINE void extend_row(int16_t *row, int width, int margin) {
 #include "network_tmpl.c"
 #include "resample_tmpl.c"
 
+/* These build on the templates above. */
+#include "hints_tmpl.c"
+#include "hint_search_tmpl.c"
+#include "train_tmpl.c"
+
 #define JOIN(a, b) a##b
 #define TABLE(level) JOIN(sr_kernels_, level)
 #define QUOTE(level) #level
@@ -28,4 +33,5 @@ INLINE void extend_row(int16_t *row, int width, int margin) {
 
 const sr_kernels TABLE(SR_LEVEL) = {
     NAME(SR_LEVEL), widen, narrow, resample, halve, search, warp, highpass, denoise, filter, block_error, network,
+    apply_hints, choose_hints, train,
 };

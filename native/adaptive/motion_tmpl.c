@@ -166,8 +166,14 @@ INLINE point doubled(grid g, int column, int row) {
     return (point){2 * v.x, 2 * v.y};
 }
 
-/* Fills `g` in raster order from the level above it; at the finest level, also `fine`. */
-static void search_level(grid g, grid parent, match m, int block, int16_t *fine) {
+/* Whether the 32x32 block that holds the sample nearest to (x, y) is active. */
+INLINE bool is_active(const uint8_t *active, sr_plane plane, int x, int y) {
+    return !active || active[(ptrdiff_t)(clamp(y, 0, plane.height - 1) / 32) * ((plane.width + 31) / 32) + clamp(x, 0, plane.width - 1) / 32];
+}
+
+/* Fills `g` in raster order from the level above it; at the finest level, also `fine`. There, blocks that are not
+ * active take their parent's vector. */
+static void search_level(grid g, grid parent, match m, int block, int16_t *fine, const uint8_t *active) {
     for (int row = 0; row < g.rows; row++)
         for (int column = 0; column < g.columns; column++) {
             point *here = g.at + (ptrdiff_t)row * g.columns + column;
@@ -178,8 +184,12 @@ static void search_level(grid g, grid parent, match m, int block, int16_t *fine)
             int16_t spare[WINDOW * WINDOW];
             m.corner = (point){column * block + (block - WINDOW) / 2, row * block + (block - WINDOW) / 2};
             m.own = fetch(m.from, m.corner.x, m.corner.y, WINDOW, spare);
-            m.cost = INT32_MAX, m.best = (point){0, 0};
-            descend(&m, candidates, sizeof candidates / sizeof *candidates);
+            if (fine && !is_active(active, m.from, column * block, row * block)) {
+                m.cost = 0, m.best = above; /* a perfect match is not refined */
+            } else {
+                m.cost = INT32_MAX, m.best = (point){0, 0};
+                descend(&m, candidates, sizeof candidates / sizeof *candidates);
+            }
             *here = m.best;
             if (fine) {
                 point v = refine(&m);
@@ -189,7 +199,7 @@ static void search_level(grid g, grid parent, match m, int block, int16_t *fine)
 }
 
 /* `from` and `to` are pyramids, finest first; `out.block` is 8 or 16. */
-static bool search(sr_field out, const sr_plane *from, const sr_plane *to, int levels, bool bilateral) {
+static bool search(sr_field out, const sr_plane *from, const sr_plane *to, int levels, bool bilateral, const uint8_t *active) {
     static const int16_t CENTRED[LANES] = {2, 2, 2, 2, 4, 4, 4, 4, 4, 4, 4, 4, 2, 2, 2, 2};
     size_t blocks = (size_t)out.columns * out.rows;
     point *store = malloc(2 * blocks * sizeof *store);
@@ -200,7 +210,7 @@ static bool search(sr_field out, const sr_plane *from, const sr_plane *to, int l
     for (int level = levels - 1; level >= 0; level--) {
         m.from = from[level], m.to = to[level];
         grid g = {store + (level & 1) * blocks, (m.from.width - 1) / out.block + 1, (m.from.height - 1) / out.block + 1};
-        search_level(g, parent, m, out.block, level ? NULL : out.vectors);
+        search_level(g, parent, m, out.block, level ? NULL : out.vectors, active);
         parent = g;
     }
     free(store);
@@ -222,8 +232,9 @@ INLINE void add_window(int16_t *sums, ptrdiff_t stride, sr_plane in, point at, c
         }
 }
 
-/* Reads `in` along the vectors, each unit of which is `step` / 32 pixel. Blocks are 4, 8 or 16 pixels. */
-static bool warp(sr_plane out, sr_plane in, sr_field field, int step) {
+/* Reads `in` along the vectors, each unit of which is `step` / 32 pixel. Blocks are 4, 8 or 16 pixels.
+ * Only the active blocks of `out` are right. */
+static bool warp(sr_plane out, sr_plane in, sr_field field, int step, const uint8_t *active) {
     int block = field.block, side = 2 * block, margin = block * 3 / 2;
     int16_t weights[32 * 32] = {0}; /* triangular both ways, Q15; the four that overlap sum to one */
     for (int y = 0; y < side; y++)
@@ -237,7 +248,9 @@ static bool warp(sr_plane out, sr_plane in, sr_field field, int step) {
         for (int column = -1; column <= field.columns; column++) {
             const int16_t *v = field.vectors + 2 * ((ptrdiff_t)clamp(row, 0, field.rows - 1) * field.columns + clamp(column, 0, field.columns - 1));
             int left = column * block - block / 2;
-            add_window(sums + margin + left, stride, in, (point){left * 32 + v[0] * step, top * 32 + v[1] * step}, weights, side);
+            bool needed = false;
+            for (int corner = 0; corner < 4; corner++) needed |= is_active(active, out, left + corner % 2 * (side - 1), top + corner / 2 * (side - 1));
+            if (needed) add_window(sums + margin + left, stride, in, (point){left * 32 + v[0] * step, top * 32 + v[1] * step}, weights, side);
         }
         for (int j = 0; j < block; j++)
             for (int x = 0; top + j >= 0 && top + j < out.height && x < out.width; x += LANES)

@@ -24,7 +24,7 @@ SPATIAL_TAPS = 6
 STILL_SIDE = 16
 PERIOD = 4
 """Coded frames in a period, the unit of time for still blocks. The last period also takes the frames left over."""
-_NETWORK_BITS = 4
+NETWORK_BITS = 4
 
 StillMap = NDArray[np.uint8]
 """A `Still` for each [period][row][column]."""
@@ -84,7 +84,7 @@ def write(recipe: Recipe, format: VideoFormat, frames: int) -> bytes:
 
 def network_of(group: Group) -> int:
     """The first field alone: what follows the number of a later network may have another layout."""
-    return Reader(group.sections[TAG]).bits(_NETWORK_BITS, 0) if TAG in group.sections else 0
+    return Reader(group.sections[TAG]).bits(NETWORK_BITS, 0) if TAG in group.sections else 0
 
 
 def read(group: Group) -> Recipe:
@@ -96,49 +96,49 @@ def read(group: Group) -> Recipe:
     return _recipe(Reader(group.sections[TAG]), Recipe(), group.format, sum(group.coded))
 
 
-def _recipe(coder: Coder, given: Recipe, format: VideoFormat, frames: int) -> Recipe:
-    network = coder.bits(_NETWORK_BITS, given.network)
-    motion_block = 8 << coder.bits(1, given.motion_block == 16)
-    reuse = bool(coder.bits(1, given.reuse))
-    strengths = _strengths(coder, given.strengths or (0,) * frames) if network else ()
+def _recipe(coder: Coder, sent: Recipe, format: VideoFormat, frames: int) -> Recipe:
+    network = coder.bits(NETWORK_BITS, sent.network)
+    motion_block = 8 << coder.bits(1, sent.motion_block == 16)
+    reuse = bool(coder.bits(1, sent.reuse))
+    strengths = _strengths(coder, sent.strengths or (0,) * frames) if network else ()
     classes = stills = None
-    if coder.bits(1, given.classes is not None):
-        classes = _map(coder, "class", given.class_map(format)[None])[0]
+    if coder.bits(1, sent.classes is not None):
+        classes = _map(coder, "class", sent.class_map(format)[None])[0]
     filters = {}
     for kind in Filter:
         for block_class in [BlockClass.M] if classes is None else [BlockClass.M, BlockClass.T]:
-            if coder.bits(1, (kind, block_class) in given.filters):
+            if coder.bits(1, (kind, block_class) in sent.filters):
                 filters[kind, block_class] = _taps(
-                    coder, given.filters.get((kind, block_class), (0,) * TAP_COUNTS[kind])
+                    coder, sent.filters.get((kind, block_class), (0,) * TAP_COUNTS[kind])
                 )
-    if coder.bits(1, given.stills is not None):
+    if coder.bits(1, sent.stills is not None):
         blank = np.zeros(stills_shape(format, frames), np.uint8)
-        stills = _map(coder, "still", blank if given.stills is None else given.stills)
+        stills = _map(coder, "still", blank if sent.stills is None else sent.stills)
     return Recipe(network, motion_block, reuse, strengths, classes, filters, stills)
 
 
-def _strengths(coder: Coder, given: tuple[int, ...]) -> tuple[int, ...]:
-    result = [coder.bits(5, given[0])]
-    for strength in given[1:]:
+def _strengths(coder: Coder, sent: tuple[int, ...]) -> tuple[int, ...]:
+    result = [coder.bits(5, sent[0])]
+    for strength in sent[1:]:
         result.append(result[-1] + coder.signed("strength", strength - result[-1]))
     if not all(0 <= strength <= MAX_STRENGTH for strength in result):
         raise StreamError("a frame's strength is out of range")
     return tuple(result)
 
 
-def _taps(coder: Coder, given: tuple[int, ...]) -> tuple[int, ...]:
-    taps = tuple(coder.signed("tap", tap) for tap in given)
+def _taps(coder: Coder, sent: tuple[int, ...]) -> tuple[int, ...]:
+    taps = tuple(coder.signed("tap", tap) for tap in sent)
     if max(map(abs, taps)) > MAX_TAP:
         raise StreamError("a filter tap is out of range")
     return taps
 
 
-def _map(coder: Coder, name: str, given: NDArray[np.uint8]) -> NDArray[np.uint8]:
+def _map(coder: Coder, name: str, sent: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """Symbols 0 to 2, each in the context of those to its left, above it and in the layer before."""
-    result = np.zeros_like(given)
-    _, rows, columns = given.shape
+    result = np.zeros_like(sent)
+    _, rows, columns = sent.shape
     before = [[0] * columns] * rows
-    for index, layer in enumerate(given):
+    for index, layer in enumerate(sent):
         lines, above = layer.tolist(), [0] * columns
         for line, earlier in zip(lines, before, strict=True):
             left = 0

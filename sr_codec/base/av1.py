@@ -8,7 +8,7 @@ from fractions import Fraction
 from types import MappingProxyType
 from typing import NamedTuple
 
-from sr_codec.base.codec import OWN_KEY_INTERVAL, BaseCodec, Tuning, join_params
+from sr_codec.base.codec import OWN_KEY_INTERVAL, BaseCodec, Effort, Tuning, join_params
 
 _SEQUENCE_HEADER = 1
 _FRAME_HEADER = 3
@@ -22,6 +22,7 @@ _SIGNATURE = b"\x04\xffSRvc"
 _STOP_BIT = b"\x80"
 _NEVER = 1 << 24
 _MAX_FRAME_RATE = Fraction(240)
+_PRESETS = {Effort.PLAIN: 8, Effort.DRAFT: 10, Effort.FAST: 7, Effort.MEDIUM: 4, Effort.SLOW: 2}
 
 
 class _Obu(NamedTuple):
@@ -58,7 +59,7 @@ class Av1(BaseCodec):
         if tuning.crf is not None:
             params["crf"] = round(tuning.crf * 4) / 4
         return {
-            "preset": "11" if tuning.draft else "8",
+            "preset": str(_PRESETS[tuning.effort]),
             "svtav1-params": join_params(params),
             **({"b": str(max(tuning.bitrate, 1000))} if tuning.bitrate else {}),
         }

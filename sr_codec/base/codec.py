@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import Enum, auto
 from fractions import Fraction
 
 import numpy as np
@@ -12,6 +13,17 @@ import numpy as np
 PAPER_KEY_INTERVAL = 6
 PAPER_B_FRAMES = 2
 OWN_KEY_INTERVAL = 250
+
+
+class Effort(Enum):
+    """How hard the encoder works. All but the first are for adaptive mode, whose small bases make slow settings cheap."""
+
+    PLAIN = auto()
+    """The encoder's own default."""
+    DRAFT = auto()
+    FAST = auto()
+    MEDIUM = auto()
+    SLOW = auto()
 
 
 @dataclass(frozen=True)
@@ -24,7 +36,10 @@ class Tuning:
     paper_gop: bool = False
     stillness: float | None = None
     """The still share of the picture, from 0 to 1, to spread the bits by; None leaves that to the encoder."""
-    draft: bool = False
+    effort: Effort = Effort.PLAIN
+    pixels: int = 1
+    """Of a picture, in whole macroblocks."""
+    bit_depth: int = 8
     own_keys: bool = False
     """The encoder places key frames as it does by default, at most 250 frames apart."""
     frugality: float = 1.0

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
+
 from sr_codec.base.annexb import START_CODE, AnnexBCodec, units
-from sr_codec.base.codec import OWN_KEY_INTERVAL, PAPER_B_FRAMES, PAPER_KEY_INTERVAL, Tuning, join_params
+from sr_codec.base.codec import OWN_KEY_INTERVAL, PAPER_B_FRAMES, PAPER_KEY_INTERVAL, Effort, Tuning, join_params
+from sr_codec.base.effort import look_ahead, references
 
 _BANNER_UUID = bytes.fromhex("dc45e9bde6d948b7962cd820d923eeef")
 _PAPER_GOP = {
@@ -14,6 +18,25 @@ _PAPER_GOP = {
     "open-gop": 1,
     "ratetol": 0.2,  # with so many I frames, the default overshoots a bitrate for many seconds
 }
+_QCOMP = (0.6, 0.5)  # for a picture that all moves, and one that is all still; less would starve what moves
+_QP_CEILING = 5  # above the CRF: what nothing is predicted from gets no coarser than in a plain encode
+_MEDIUM = {"bframes": 8, "b-adapt": 2, "subme": 10, "trellis": 2, "direct": "auto", "partitions": "all"}
+_MEDIUM |= {"aq-mode": 1, "aq-strength": 0.01}  # subme 10 chooses each block's QP, but only if this is on
+_EFFORTS: dict[Effort, tuple[int, Mapping[str, object]]] = {  # reference frames, and changes to the preset
+    Effort.DRAFT: (3, {}),
+    Effort.FAST: (4, {"bframes": 5, "trellis": 2, "direct": "auto"}),
+    Effort.MEDIUM: (6, _MEDIUM),
+    Effort.SLOW: (16, _MEDIUM | {"bframes": 16, "me": "umh", "merange": 24}),
+}
+
+
+def _worked_harder(tuning: Tuning) -> dict[str, object]:
+    wanted, changes = _EFFORTS[tuning.effort]
+    # Each shot is a run of its own, and without `stitchable` its CRF would be in the parameter sets.
+    params = {"stitchable": 1, "rc-lookahead": look_ahead(tuning.pixels), "ref": references(tuning.pixels, wanted)}
+    if tuning.crf:
+        params["qpmax"] = math.ceil(tuning.crf + _QP_CEILING) + 6 * (tuning.bit_depth - 8)
+    return {**params, **changes}
 
 
 class H264(AnnexBCodec):
@@ -38,12 +61,14 @@ class H264(AnnexBCodec):
         params: dict[str, object]
         params = {"keyint": OWN_KEY_INTERVAL} if tuning.own_keys else {"keyint": "infinite", "scenecut": 0}
         if tuning.stillness is not None:  # the stiller the picture, the more a reference frame is worth
-            params["qcomp"] = round(0.55 - 0.15 * tuning.stillness, 2)
+            params["qcomp"] = round(_QCOMP[0] + (_QCOMP[1] - _QCOMP[0]) * tuning.stillness, 2)
         params["cpu-independent"] = 1  # with AVX-512, the stream otherwise varies from one run to the next
+        if tuning.effort is not Effort.PLAIN:
+            params |= _worked_harder(tuning)
         if tuning.paper_gop:
             params |= _PAPER_GOP
         return {
-            "preset": "faster" if tuning.draft else "medium",
+            "preset": "faster" if tuning.effort is Effort.DRAFT else "medium",
             "tune": "psnr",
             "forced-idr": "0" if tuning.paper_gop else "1",
             "threads": str(tuning.threads),

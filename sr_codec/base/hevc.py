@@ -3,7 +3,15 @@
 from __future__ import annotations
 
 from sr_codec.base.annexb import AnnexBCodec
-from sr_codec.base.codec import OWN_KEY_INTERVAL, Tuning, join_params
+from sr_codec.base.codec import OWN_KEY_INTERVAL, Effort, Tuning, join_params
+
+_PRESETS = {
+    Effort.PLAIN: "medium",
+    Effort.DRAFT: "superfast",
+    Effort.FAST: "medium",
+    Effort.MEDIUM: "slow",
+    Effort.SLOW: "slower",
+}
 
 
 class Hevc(AnnexBCodec):
@@ -43,7 +51,7 @@ class Hevc(AnnexBCodec):
             params["qcomp"] = round(0.7 - 0.2 * tuning.stillness, 2)
             params["pbratio"] = 1  # our decoder builds on B frames too: it merges them, and interpolates from them
         return {
-            "preset": "superfast" if tuning.draft else "medium",
+            "preset": _PRESETS[tuning.effort],
             "tune": "psnr",
             "forced-idr": "1",
             "x265-params": join_params(params),

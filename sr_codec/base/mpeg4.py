@@ -6,7 +6,7 @@ from fractions import Fraction
 from types import MappingProxyType
 
 from sr_codec.base.annexb import START_CODE, units
-from sr_codec.base.codec import OWN_KEY_INTERVAL, PAPER_B_FRAMES, BaseCodec, Tuning
+from sr_codec.base.codec import OWN_KEY_INTERVAL, PAPER_B_FRAMES, BaseCodec, Effort, Tuning
 
 _VOL = range(0x20, 0x30)
 _USER_DATA = b"\xb2"
@@ -51,7 +51,7 @@ class Mpeg4(BaseCodec):
         options["flags"] += "+mv4" if tuning.paper_gop or tuning.own_keys else "+mv4+cgop"
         if tuning.own_keys:
             options |= {"g": str(OWN_KEY_INTERVAL), "sc_threshold": "0"}
-        if not tuning.draft:
+        if tuning.effort is not Effort.DRAFT:
             options |= {"mbd": "rd", "trellis": "1"}
         if tuning.crf is None:
             assert tuning.bitrate is not None

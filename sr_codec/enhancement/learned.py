@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sr_codec.adaptive.decoder.network import network_numbered
-from sr_codec.adaptive.decoder.shift_and_add import Enlarged, enlarge, shift_and_add
+from sr_codec.adaptive.decoder.shift_and_add import Enlarged, align, conditions_of, enlarge
 from sr_codec.adaptive.decoder.working import Size
 from sr_codec.adaptive.recipe import MAX_STRENGTH
 from sr_codec.enhancement.stream import Decoded
@@ -29,7 +29,8 @@ def merged(number: int, window: Sequence[Decoded | None], size: Size) -> Planes:
     own = enlarged(0)
     assert own
     everywhere = np.ones((-(-size[1] // 32), -(-size[0] // 32)), np.uint8)
-    return shift_and_add(network, own, [enlarged(n) for n in network.distances], _MOTION_BLOCK, everywhere)[0]
+    others = [enlarged(distance) for distance in network.distances]
+    return network.run(own.planes, align(own, others, _MOTION_BLOCK), conditions_of(own, others), everywhere)
 
 
 def _strength(decoded: Decoded) -> int:

@@ -61,8 +61,8 @@ class DecodedVideo:
 
     @property
     def damaged(self) -> bool:
-        """Whether any frame so far was concealed, or is known to be missing."""
-        return self._frames_lost or self.concealed_frames > 0
+        """Whether any frame so far was concealed, lacked its fitted weights, or is known to be missing."""
+        return self._frames_lost or self.concealed_frames > 0 or self._rebuilder.lacked_weights
 
     def __iter__(self) -> Iterator[Frame]:
         return self

@@ -16,6 +16,7 @@ from sr_codec.frame import Planes
 from sr_codec.pipeline.modes import decoder_of
 from sr_codec.pipeline.received import ReceivedGroup
 from sr_codec.side_info import ClassMap, Group
+from sr_codec.side_info.shared import SharedSection, lacks_shared
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +29,8 @@ def class_map(group: Group) -> ClassMap:
 class Rebuilder:
     def __init__(self) -> None:
         self.concealed_frames = 0
+        self.lacked_weights = False
+        self._shared = SharedSection()
         self._position = 0
         self._concealing = False
 
@@ -37,7 +40,7 @@ class Rebuilder:
         fault = received.fault
         if fault is None:
             try:
-                for picture in decoder_of(received.group.mode).reconstruct(received.group, feed, pool):
+                for picture in decoder_of(received.group.mode).reconstruct(self._whole(received.group), feed, pool):
                     self._position += 1
                     self._concealing = False
                     feed.advance()
@@ -58,6 +61,16 @@ class Rebuilder:
             self._position += 1
             self.concealed_frames += 1
             yield picture
+
+    def _whole(self, group: Group) -> Group:
+        group = self._shared.supply(group)
+        if lacks_shared(group) and not self.lacked_weights:
+            self.lacked_weights = True
+            log.warning(
+                "frame %d: the network's fitted weights were cut off or lost; the general ones serve until more come",
+                self._position,
+            )
+        return group
 
 
 class _Feed:

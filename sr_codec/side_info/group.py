@@ -41,7 +41,7 @@ class Group:
 
     `format` is that of the output. `durations` and `coded` have an entry for each output frame; one that is not
     coded has no base frame. `lead` frames, all coded, are shown before the one whose packet carries the message.
-    `sections` holds the mode's own data by tag.
+    `sections` holds the mode's own data by tag, and `version` is that of the format that gives them their meaning.
     """
 
     mode: str
@@ -50,6 +50,7 @@ class Group:
     coded: tuple[bool, ...]
     lead: int = 0
     sections: Mapping[int, bytes] = field(default_factory=dict)
+    version: int = 1
 
     def __post_init__(self) -> None:
         if self.mode not in CODED_MODES:

@@ -18,14 +18,15 @@ from sr_codec.side_info.group import Group
 if TYPE_CHECKING:
     from sr_codec.base import BaseCodec
 
-VERSION = 1
+VERSION = 2
+"""The latest. Classic mode has not changed since version 1, and still writes that."""
 _VERSION_BITS = 4
 _CHECKSUM_BYTES = 2
 
 
 def pack(group: Group) -> bytes:
     bits = BitWriter()
-    bits.fixed(VERSION, _VERSION_BITS)
+    bits.fixed(group.version, _VERSION_BITS)
     header.write(bits, group)
     head = bits.to_bytes()
     return seal(head + header_check(head) + _pack_sections(group.sections))
@@ -58,9 +59,9 @@ def unpack_header(message: bytes) -> tuple[Group, bytes]:
 def read_header(message: bytes) -> tuple[Group, int]:
     """Return the group without sections, unchecked, and the length of its header."""
     bits = BitReader(message)
-    if bits.fixed(_VERSION_BITS) != VERSION:
+    if not 1 <= (version := bits.fixed(_VERSION_BITS)) <= VERSION:
         raise StreamError("the side information has no valid version")
-    return header.read(bits), bits.bytes_read
+    return replace(header.read(bits), version=version), bits.bytes_read
 
 
 def attach(codec: BaseCodec, packet: Packet, group: Group) -> Packet:

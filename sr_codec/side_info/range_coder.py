@@ -36,6 +36,13 @@ class Coder(ABC):
         """A number of `width` equally likely bits."""
         return sum(self._code(self._range // 2, bool(value >> n & 1)) << n for n in reversed(range(width)))
 
+    def symbol(self, context: Hashable, width: int, value: int) -> int:
+        """A number of `width` bits, each in the context of those above it."""
+        prefix = 1
+        for n in reversed(range(width)):
+            prefix = 2 * prefix + self.bit((context, prefix), bool(value >> n & 1))
+        return prefix - (1 << width)
+
     def signed(self, context: Hashable, value: int) -> int:
         """The magnitude's length in adaptive unary, its lower bits, and the sign."""
         length = 0

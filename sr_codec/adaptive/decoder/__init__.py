@@ -3,53 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Executor, Future
-from itertools import chain, islice, repeat
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
+from sr_codec.adaptive import corrections
 from sr_codec.adaptive import recipe as section
-from sr_codec.adaptive.decoder.artificial_motion import StillBlocks, is_half
+from sr_codec.adaptive.corrections import Corrections, Method
+from sr_codec.adaptive.decoder.artificial_motion import is_half
+from sr_codec.adaptive.decoder.atoms import with_atoms
+from sr_codec.adaptive.decoder.fitted import fitted_network
 from sr_codec.adaptive.decoder.frames import FrameMaker
+from sr_codec.adaptive.decoder.group import GroupBuilder
+from sr_codec.adaptive.decoder.interpolation import midway_motion, repeated, with_hints
 from sr_codec.adaptive.decoder.network import NETWORKS
-from sr_codec.adaptive.decoder.schedule import finished, results
-from sr_codec.adaptive.decoder.working import narrow, size_of
+from sr_codec.adaptive.decoder.working import size_of
 from sr_codec.adaptive.recipe import Recipe
 from sr_codec.base import BaseFrame
 from sr_codec.errors import NewerStreamError, StreamError
 from sr_codec.frame import Planes, VideoFormat
 from sr_codec.side_info import BlockClass, ClassMap, Group
+from sr_codec.side_info.shared import SHARED_TAG
 
 
 def reconstruct(group: Group, frames: Iterable[BaseFrame], pool: Executor) -> Iterator[Planes]:
     """One picture for each output frame of the group, up to the last of its coded `frames` that arrives."""
-    recipe, format, count = _read(group), group.format, sum(group.coded)
-    maker = FrameMaker(recipe, format)
-    pictures: Iterable[Planes] = (frame.planes for frame in islice(frames, count))
-    stills = None
+    recipe = _read(group)
+    weights = group.sections.get(SHARED_TAG) if group.version > 1 and recipe.network else None
+    network = None if weights is None else fitted_network(recipe.network, weights)
+    maker = FrameMaker(recipe, group.format, network, searches_everywhere=group.version == 1)
+    pictures: Iterable[Planes] = (frame.planes for frame in islice(frames, sum(group.coded)))
     if recipe.stills is not None:
-        stills = StillBlocks(_half_size(pictures, format), recipe.stills, count, format.bit_depth)
-        pictures = stills.pictures
-
-    def finish(planes: Planes, index: int) -> Planes:
-        return narrow(stills.paste(planes, index) if stills else planes, maker.size, format.bit_depth)
-
-    def fill(before: Planes, after: Planes, gap: int, index: int) -> list[Planes]:
-        return [*(finish(made, index - 1) for made in maker.between(before, after, gap)), finish(after, index)]
-
-    def outputs() -> Iterator[Future[list[Planes]]]:
-        """A second stage, fed with finished frames, so that no worker sits waiting for another."""
-        places = [place for place, coded in enumerate(group.coded) if coded]
-        coded = results(maker.coded(pictures, chain(recipe.strengths, repeat(0)), pool), maker.size)
-        previous = None
-        for index, planes in enumerate(coded):
-            if previous and (gap := places[index] - places[index - 1] - 1):
-                yield pool.submit(fill, previous, planes, gap, index)
-            else:
-                yield finished([finish(planes, index)])
-            previous = planes
-
-    return chain.from_iterable(results(outputs(), maker.size))
+        pictures = _half_size(pictures, group.format)
+    return GroupBuilder(maker, group.coded, _AsSent(maker, corrections.read(group)), pool).pictures(pictures)
 
 
 def class_map(group: Group) -> ClassMap:
@@ -60,6 +48,29 @@ def class_map(group: Group) -> ClassMap:
         corners = (recipe.stills > 0).mean(0)[::2, ::2]
         classes[np.nonzero(corners >= 0.5)] = BlockClass.T
     return classes
+
+
+@dataclass(frozen=True)
+class _AsSent:
+    """The `Corrector` that follows a stream's corrections."""
+
+    maker: FrameMaker
+    sent: Corrections
+
+    def coded(self, place: int, result: Planes, upscaled: Planes) -> Planes:
+        return upscaled if self.sent.frames[place].method == Method.UPSCALED else result
+
+    def dropped(self, place: int, ends: tuple[int, int], before: Planes, after: Planes) -> Planes:
+        correction = self.sent.frames[place]
+        if correction.method == Method.USUAL:
+            motion = midway_motion(before, after, self.maker.recipe.motion_block)
+            guess = self.maker.guess(before, after, motion, correction.shift)
+        else:
+            guess = repeated(before if correction.method == Method.LIKE_BEFORE else after)
+        return with_hints(guess, before, after, correction.hints)
+
+    def repaired(self, place: int, planes: Planes) -> Planes:
+        return with_atoms(planes, self.sent.frames[place].atoms, self.sent.step)
 
 
 def _read(group: Group) -> Recipe:

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future
-from itertools import repeat
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from sr_codec.adaptive.decoder.artificial_motion import squares
 from sr_codec.adaptive.decoder.filters import apply_filter
-from sr_codec.adaptive.decoder.motion import interpolate
-from sr_codec.adaptive.decoder.network import network_numbered
-from sr_codec.adaptive.decoder.schedule import windows
-from sr_codec.adaptive.decoder.shift_and_add import Enlarged, enlarge, shift_and_add
+from sr_codec.adaptive.decoder.interpolation import Guess, interpolated
+from sr_codec.adaptive.decoder.motion import MotionField
+from sr_codec.adaptive.decoder.network import Network, network_numbered
+from sr_codec.adaptive.decoder.shift_and_add import Enlarged, align, conditions_of
 from sr_codec.adaptive.decoder.working import block_errors, pool_blocks
 from sr_codec.adaptive.recipe import Filter, Recipe
 from sr_codec.frame import Plane, Planes, VideoFormat
@@ -24,11 +22,17 @@ Merged = tuple[Planes, list[list[Plane]]]
 
 
 class FrameMaker:
-    def __init__(self, recipe: Recipe, format: VideoFormat) -> None:
+    """`fitted` takes the place of the recipe's network. Version 1 of the format `searches_everywhere` for motion,
+    where later ones search only the blocks that the network runs on."""
+
+    def __init__(
+        self, recipe: Recipe, format: VideoFormat, fitted: Network | None = None, *, searches_everywhere: bool = False
+    ) -> None:
         self.recipe = recipe
-        self.size = format.width, format.height
+        self.size, self.bit_depth = (format.width, format.height), format.bit_depth
         self.classes = recipe.class_map(format)
-        self.network = network_numbered(recipe.network) if recipe.network else None
+        self.network = (fitted or network_numbered(recipe.network)) if recipe.network else None
+        self._searches_everywhere = searches_everywhere
         self.distances = (0, *self.network.distances) if self.network else (0,)
 
     def merge(self, window: Sequence[Enlarged | None], wanted: Plane | bool = True) -> Merged:
@@ -38,7 +42,8 @@ class FrameMaker:
         active = ((self.classes != BlockClass.F) & wanted).view(np.uint8)
         if not self.network or not active.any():
             return own.planes, [[], [], []]
-        planes, aligned = shift_and_add(self.network, own, others, self.recipe.motion_block, active)
+        aligned = align(own, others, self.recipe.motion_block, active, None if self._searches_everywhere else active)
+        planes = self.network.run(own.planes, aligned, conditions_of(own, others), active)
         return planes, [[own.planes[0], *aligned], [own.planes[1]], [own.planes[2]]]
 
     def filtered(self, merged: Merged) -> Planes:
@@ -48,35 +53,22 @@ class FrameMaker:
         )
         return y, u, v
 
-    def dropped(self, before: Planes, after: Planes) -> Planes:
-        y, u, v = interpolate(before, after, self.recipe.motion_block)
-        return apply_filter(self.recipe, Filter.DROPPED_Y, self.classes, y), u, v
+    def guess(self, before: Planes, after: Planes, motion: MotionField, shift: tuple[int, int] = (0, 0)) -> Guess:
+        """A dropped frame, interpolated and filtered."""
+        guess = interpolated(before, after, motion, shift)
+        y, u, v = guess.planes
+        return Guess((apply_filter(self.recipe, Filter.DROPPED_Y, self.classes, y), u, v), guess.vectors)
 
-    def between(self, before: Planes, after: Planes, count: int) -> list[Planes]:
-        """The 0, 1 or 3 dropped frames between two others: the middle one first, and from it the rest."""
-        if not count:
-            return []
-        middle = self.dropped(before, after)
-        return [*self.between(before, middle, count // 2), middle, *self.between(middle, after, count // 2)]
-
-    def coded(self, pictures: Iterable[Planes], strengths: Iterable[int], pool: Executor) -> Iterator[Future[Planes]]:
-        """A task waits only for tasks submitted before it, so the pool cannot deadlock."""
-        enlarged = map(pool.submit, repeat(enlarge), pictures, repeat(self.size), strengths)
-        previous = None
-        for window in windows(enlarged, self.distances):
-            previous = pool.submit(self._coded, window, previous if self.recipe.reuse else None)
-            yield previous
-
-    def _coded(self, futures: Sequence[Future[Enlarged] | None], previous: Future[Planes] | None) -> Planes:
-        window = [future.result() if future else None for future in futures]
-        held = _unchanged(window) if previous and self.network else None
+    def result(self, window: Sequence[Enlarged | None], previous: Callable[[], Planes] | None) -> Planes:
+        """A coded frame, merged and filtered. `previous` waits for the result of the coded frame before, if any."""
+        held = _unchanged(window) if previous and self.recipe.reuse and self.network else None
         if previous is None or held is None:
             return self.filtered(self.merge(window))
         if held.all():
-            return previous.result()
+            return previous()
         y, u, v = (plane.copy() for plane in self.filtered(self.merge(window, ~held)))
         rows, columns = np.nonzero(held.repeat(2, 0).repeat(2, 1)[: len(y) // 16])
-        for plane, earlier, side in zip((y, u, v), previous.result(), (16, 8, 8), strict=True):
+        for plane, earlier, side in zip((y, u, v), previous(), (16, 8, 8), strict=True):
             squares(plane, side)[rows, :, columns] = squares(earlier, side)[rows, :, columns]
         return y, u, v
 

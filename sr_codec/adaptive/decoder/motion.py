@@ -1,4 +1,4 @@
-"""Motion between working planes: search, alignment and the making of frames in between."""
+"""Motion between working planes: search and alignment."""
 
 from __future__ import annotations
 
@@ -30,33 +30,26 @@ class MotionField:
     vectors: NDArray[np.int16]
     block: int
 
-    def warp(self, plane: Plane, *, chroma: bool = False, direction: int = 1) -> Plane:
-        """`plane` read along the vectors (against them for direction -1), in overlapping blocks."""
+    def warp(self, plane: Plane, *, chroma: bool = False, active: Plane | None = None) -> Plane:
+        """`plane` read along the vectors, in overlapping blocks. Of a luma, only the `active` blocks need be right."""
         out = np.empty_like(plane)
-        kernels.warp(out, plane, self.vectors, self.block >> chroma, direction * (2 >> chroma))
+        kernels.warp(out, plane, self.vectors, self.block >> chroma, 2 >> chroma, active)
         return out
 
-    def warp_all(self, planes: Planes, direction: int = 1) -> Planes:
-        y, u, v = (self.warp(plane, chroma=index > 0, direction=direction) for index, plane in enumerate(planes))
+    def warp_all(self, planes: Planes) -> Planes:
+        y, u, v = (self.warp(plane, chroma=index > 0) for index, plane in enumerate(planes))
         return y, u, v
 
 
-def search(own: Pyramid, other: Pyramid, block: int, *, bilateral: bool = False) -> MotionField:
+def search(
+    own: Pyramid, other: Pyramid, block: int, *, bilateral: bool = False, active: Plane | None = None
+) -> MotionField:
     """Where each block (8 or 16 pixels) of `own` lies in `other`.
 
     A bilateral search is for the frame half-way between them: its blocks lie at -v in `own` and at +v in `other`.
+    Outside the `active` 32x32 blocks, the vectors are those found at half size.
     """
     rows, columns = own[0].shape
-    vectors = np.empty((rows // block, columns // block, 2), np.int16)
-    kernels.search(vectors, own, other, block, bilateral)
+    vectors = np.empty((-(-rows // block), -(-columns // block), 2), np.int16)
+    kernels.search(vectors, own, other, block, bilateral, active)
     return MotionField(vectors, block)
-
-
-def interpolate(before: Planes, after: Planes, block: int) -> Planes:
-    """The frame half-way between two others."""
-    motion = search(pyramid(before[0]), pyramid(after[0]), block, bilateral=True)
-    result = motion.warp_all(before, -1)
-    for out, plane in zip(result, motion.warp_all(after), strict=True):
-        out += plane
-        out >>= 1
-    return result

@@ -65,10 +65,10 @@ class Network:
     layers: tuple[Layer, ...]
     conditioning: NDArray[np.int32]
 
-    def run(self, planes: Planes, neighbours: Sequence[Plane], given: Sequence[int], active: Plane) -> Planes:
-        """Enhance the 32x32 blocks where `active` is set, under the `given` conditions."""
+    def run(self, planes: Planes, neighbours: Sequence[Plane], conditions: Sequence[int], active: Plane) -> Planes:
+        """Enhance the 32x32 blocks where `active` is set, under a frame's `conditions`."""
         first, *rest = self.layers
-        first = first._replace(bias=first.bias + self.conditioning @ np.array(given, np.int32))
+        first = first._replace(bias=first.bias + self.conditioning @ np.array(conditions, np.int32))
         y, u, v = (np.empty_like(plane) for plane in planes)
         kernels.network((y, u, v), planes, details(planes), neighbours, active, [first, *rest])
         return y, u, v

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sr_codec.adaptive.decoder.motion import Pyramid, pyramid, search
-from sr_codec.adaptive.decoder.network import Network, conditions, shrinkage
+from sr_codec.adaptive.decoder.network import conditions, shrinkage
 from sr_codec.adaptive.decoder.scaling import upscale
 from sr_codec.adaptive.decoder.working import Size
 from sr_codec.frame import Plane, Planes
@@ -27,12 +27,24 @@ def enlarge(picture: Planes, size: Size, strength: int) -> Enlarged:
     return Enlarged(planes, pyramid(planes[0]), strength, shrinkage(picture[0].shape[1], size[0]))
 
 
-def shift_and_add(
-    network: Network, own: Enlarged, others: Sequence[Enlarged | None], block: int, active: Plane
-) -> tuple[Planes, list[Plane]]:
-    """The merged frame, and the aligned lumas. `others` are at the network's distances; a missing one adds nothing."""
-    aligned = [
-        search(own.levels, other.levels, block).warp(other.planes[0]) if other else own.planes[0] for other in others
+def align(
+    own: Enlarged,
+    others: Sequence[Enlarged | None],
+    block: int,
+    wanted: Plane | None = None,
+    searched: Plane | None = None,
+) -> list[Plane]:
+    """The lumas of `others`, moved on to the frame; its own for one that is missing, which then adds nothing.
+
+    Only the `wanted` 32x32 blocks are right, and only the `searched` ones get the finest level of the search.
+    """
+    return [
+        search(own.levels, other.levels, block, active=searched).warp(other.planes[0], active=wanted)
+        if other
+        else own.planes[0]
+        for other in others
     ]
-    given = conditions(own.strength, own.shrink, [other.strength if other else None for other in others])
-    return network.run(own.planes, aligned, given, active), aligned
+
+
+def conditions_of(own: Enlarged, others: Sequence[Enlarged | None]) -> list[int]:
+    return conditions(own.strength, own.shrink, [other.strength if other else None for other in others])

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain, islice
 
-from sr_codec.adaptive.encoder.interval import encode_interval, plan_interval
+from sr_codec.adaptive.encoder.interval import choose_base, encode_interval
 from sr_codec.adaptive.encoder.job import Job, started
 from sr_codec.adaptive.encoder.presets import PRESETS, Preset
-from sr_codec.adaptive.encoder.rate import Budget
+from sr_codec.adaptive.encoder.rate import Budget, size_of
 from sr_codec.adaptive.encoder.sampling import sample_of
+from sr_codec.adaptive.encoder.scale import ScaleSearch
 from sr_codec.adaptive.encoder.shots import find_cuts, shots_of
 from sr_codec.adaptive.encoder.spool import Spool, spooled
-from sr_codec.adaptive.encoder.trials import Trials
+from sr_codec.adaptive.encoder.training import Fitter
 from sr_codec.frame import Frame, Packet, VideoFormat
 from sr_codec.settings import EncodeSettings
+
+log = logging.getLogger(__name__)
 
 _SAMPLE_RUNS = 9
 
@@ -29,7 +33,7 @@ def encode(
     *,
     progress: Callable[[int], None] | None = None,
 ) -> Iterator[Packet]:
-    """Works on `settings.keyint` frames at a time. The first of these intervals settles an automatic scale.
+    """Works on `settings.keyint` frames at a time. The first of these intervals decides an automatic scale.
 
     An interval's packets come all at once, so `progress` hears in the meantime how many frames' worth of work is done.
     """
@@ -40,22 +44,23 @@ def encode(
             progress(done + int(share * len(source)))
 
     with started(format, settings, preset or PRESETS[settings.preset]) as job:
+        fitter = Fitter(job)
         for first in frames:
             with spooled(chain([first], islice(frames, settings.keyint - 1)), format) as interval:
                 for source, shots in _stretches(job, interval):
                     budget = rate.allow(float(sum(duration for _, duration in source.times)))
-                    plan = plan_interval(job, source, shots, budget)
+                    scale, crf = choose_base(job, source, shots, budget)
                     if job.settings.scale == "auto":
-                        job = replace(job, settings=replace(settings, scale=plan.scale))
-                    packets = encode_interval(job, source, shots, plan, budget, report)
+                        job = replace(job, settings=replace(settings, scale=scale))
+                    packets = encode_interval(job, source, shots, (scale, crf), budget, fitter, report)
                     done += len(source)
-                    rate.spend(sum(len(packet.data) for packet in packets))
+                    rate.spend(size_of(packets))
                     yield from packets
     rate.report()
 
 
 def runs_to_sample(format: VideoFormat, settings: EncodeSettings, frame_count: int) -> list[range]:
-    """The runs of frames that `choose_scale` needs from a video of this length; none if there is nothing to settle."""
+    """The runs of frames that `choose_scale` needs from a video of this length; none if there is no choice to make."""
     if settings.scale != "auto" or frame_count <= settings.keyint:
         return []
     length = min(PRESETS[settings.preset].trial_frames, frame_count // _SAMPLE_RUNS) or 1
@@ -71,13 +76,15 @@ def choose_scale(samples: Iterable[Iterable[Frame]], format: VideoFormat, settin
         if settings.scale != "auto" or not runs:
             return settings
         frame_bytes = settings.bitrate and float(settings.bitrate / 8 / format.frame_rate)
-        sample = sample_of(runs, job.preset.trial_frames, job.preset.trial_runs)
-        return replace(settings, scale=Trials(job, sample, settings.keyint).best(frame_bytes).scale)
+        search = ScaleSearch(job, sample_of(runs, job.preset), settings.keyint)
+        return replace(settings, scale=search.best_scale(frame_bytes))
 
 
 def _stretches(job: Job, interval: Spool) -> list[tuple[Spool, list[range]]]:
     """What is coded at one scale, with its shots."""
     shots = shots_of(find_cuts(job, interval), len(interval))
+    for shot in shots[1:]:
+        log.info("cut at %.2f s", interval.times[shot.start][0])
     if job.settings.scale == "per-shot":
         return [(interval[shot.start : shot.stop], [range(len(shot))]) for shot in shots]
     return [(interval, shots)]

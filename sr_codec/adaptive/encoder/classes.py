@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sr_codec.adaptive.encoder.cost import expected_error
 from sr_codec.adaptive.encoder.job import Job
 from sr_codec.frame import Frame
 from sr_codec.segmentation import block_activity
@@ -29,7 +30,10 @@ def segment(job: Job, frames: Sequence[Frame], error: float) -> ClassMap:
     return np.where(motion > visible * math.sqrt(len(chosen)) / 3, BlockClass.M, still).astype(np.uint8)
 
 
-def still_share(job: Job, frames: Sequence[Frame], error: float) -> float:
-    """The share of T among the blocks that are not flat."""
-    counts = np.bincount(segment(job, frames, error).ravel(), minlength=len(BlockClass))
+def stillness_of(job: Job, runs: Sequence[Sequence[Frame]]) -> float | None:
+    """The share of T among the blocks that are not flat, by which the base encoder spreads its bits."""
+    if not job.preset.spread_bits:
+        return None
+    error = expected_error(job.codec.qp_of(job.crf))
+    counts = np.bincount(np.ravel([segment(job, run, error) for run in runs]), minlength=len(BlockClass))
     return float(counts[BlockClass.T] / max(counts[BlockClass.T] + counts[BlockClass.M], 1))

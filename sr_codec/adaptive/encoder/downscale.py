@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from sr_codec.adaptive.decoder.scaling import LOBES, Axis, lanczos, quantise_taps, resample
-from sr_codec.adaptive.decoder.working import Size, size_of, widen
-from sr_codec.frame import Planes
+from sr_codec.adaptive.decoder.working import Size, narrow, size_of, widen
+from sr_codec.frame import Frame, Planes
 
 _REACH = 4
 
@@ -43,3 +43,10 @@ def _least_squares_axis(source: int, target: int, outputs: int) -> Axis:
 def downscale(picture: Planes, size: Size) -> Planes:
     """A source picture as working planes of `size`."""
     return resample(widen(picture), size_of(picture), size, _least_squares_axis)
+
+
+def shrink(frame: Frame, size: Size, bit_depth: int) -> Frame:
+    """A source frame as a base of `size` shows it."""
+    if size == size_of(frame.planes):
+        return frame
+    return Frame(*narrow(downscale(frame.planes, size), size, bit_depth), frame.time, frame.duration)

@@ -1,152 +1,98 @@
-"""One stretch of frames from a key frame on, through every stage: plan, downscale, drop, prefilter, code, fit."""
+"""Up to one key-frame interval at one scale, through every stage: downscale, draft, choose tools, code, describe."""
 
 from __future__ import annotations
 
 import logging
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
-from fractions import Fraction
-from itertools import islice
 
-from sr_codec import side_info
-from sr_codec.adaptive import recipe as section
-from sr_codec.adaptive.decoder.artificial_motion import is_half
-from sr_codec.adaptive.decoder.working import widen
-from sr_codec.adaptive.encoder.dropping import frames_to_drop
-from sr_codec.adaptive.encoder.fitting import fit_recipe
+from sr_codec.adaptive.encoder.downscale import shrink
 from sr_codec.adaptive.encoder.job import Job
-from sr_codec.adaptive.encoder.prefilter import prefiltered
-from sr_codec.adaptive.encoder.rate import code_to_size
+from sr_codec.adaptive.encoder.messages import CodedShot, with_messages
+from sr_codec.adaptive.encoder.rate import code_to_size, size_of
 from sr_codec.adaptive.encoder.sampling import sample_of
-from sr_codec.adaptive.encoder.shots import groups_of
+from sr_codec.adaptive.encoder.scale import ScaleSearch, base_crf, full_size_qp
+from sr_codec.adaptive.encoder.sizes import allowed_scales, base_size
 from sr_codec.adaptive.encoder.spool import Spool, spooled
-from sr_codec.adaptive.encoder.stills import Phases, plan_stills
-from sr_codec.adaptive.encoder.strength import strength_of
-from sr_codec.adaptive.encoder.trials import Plan, Trials, shrink
-from sr_codec.adaptive.recipe import STILL_SIDE, Recipe, StillMap
-from sr_codec.frame import Frame, Packet, Planes
+from sr_codec.adaptive.encoder.tools import base_frames, choose_tools, draft_shot, price_of
+from sr_codec.adaptive.encoder.training import Fitter
+from sr_codec.frame import Packet
 
 log = logging.getLogger(__name__)
 
-_QP_PER_HALVING = 2  # with half the frames, each serves twice as long, which the base encoder cannot know
-_LEAST_RECOVERED = 0.02
-_RECIPE_BYTES = 30  # a guess at what fitting will add
+_SIDE_SHARE = 0.06  # of a byte budget: a first guess at what the side information will take
+_BUDGET_TOLERANCE = 0.03
+_BUDGET_ROUNDS = 3
 
 
-@dataclass
-class _Group:
-    frames: range
-    shot: range
-    stills: StillMap | None = None
-    kept: Sequence[int] = ()
-
-
-def plan_interval(job: Job, source: Spool, shots: Sequence[range], budget: float | None) -> Plan:
-    """`shots` cover `source`, and each starts with a key frame. `budget` is in bytes; without one the CRF rules."""
-    length = job.preset.trial_frames
-    sample = sample_of(
-        [source[shot.start : shot.stop] for shot in shots],
-        length,
-        1 if len(source) < 6 * length else job.preset.trial_runs,
-    )
-    trials = Trials(job, sample, len(source) / len(shots))
-    return trials.with_prefilter(trials.best(budget and budget / len(source)))
+def choose_base(job: Job, source: Spool, shots: Sequence[range], budget: float | None) -> tuple[float, float]:
+    """The base's scale and CRF. `shots` cover `source`. `budget` is in bytes; without one the settings' CRF rules."""
+    scales = allowed_scales(job)
+    if budget is None and len(scales) == 1:
+        return scales[0], base_crf(job, scales[0])
+    sample = sample_of([source[shot.start : shot.stop] for shot in shots], job.preset)
+    search = ScaleSearch(job, sample, len(source) / len(shots))
+    if budget is None:
+        scale = search.best_scale(None)
+        return scale, base_crf(job, scale)
+    scale = search.best_scale(budget / len(source))
+    return scale, search.crf_for(scale, budget / len(source))
 
 
 def encode_interval(
-    job: Job, source: Spool, shots: Sequence[range], plan: Plan, budget: float | None, report: Callable[[float], None]
+    job: Job,
+    source: Spool,
+    shots: Sequence[range],
+    base: tuple[float, float],
+    budget: float | None,
+    fitter: Fitter,
+    report: Callable[[float], None],
 ) -> list[Packet]:
-    """`report` hears roughly what share of the work is done."""
-    report(0.15)
-    groups = [_Group(frames, shot) for shot in shots for frames in groups_of(shot)]
+    """`base` is from `choose_base`. `report` hears roughly what share of the work is done."""
+    scale, crf = base
+    size = base_size(job, scale)
+    log.info("from %.2f s the base is %dx%d, at CRF %.1f", source.times[0][0], *size, crf)
     with ExitStack() as stack:
-        format = job.base_format(plan.size)
-        small = source
-        if plan.size != job.size:
-            small = stack.enter_context(
-                spooled(job.map(lambda n: shrink(job, source[n], plan.size), range(len(source))), format)
-            )
-        _choose_tools(job, source, small, groups, plan)
-        report(0.35)
-        base_input = stack.enter_context(
-            spooled((f for group in groups for f in _prepare(job, source, small, group, plan)), format)
-        )
-        report(0.55)
-        kept = [n for group in groups for n in group.kept]
-        keys = {kept.index(shot.start) for shot in shots}
-        crf = job.codec.coarser(plan.crf, -_QP_PER_HALVING * math.log2(len(source) / len(kept)))
-        log.debug("%s; %d of %d frames kept", plan, len(kept), len(source))
+        small, format = source, job.base_format(size)
+        if size != job.size:
+            shrunk = job.map(lambda n: shrink(source[n], size, format.bit_depth), range(len(source)))
+            small = stack.enter_context(spooled(shrunk, format))
+        drafts = [draft_shot(job, source[s.start : s.stop], small[s.start : s.stop], crf) for s in shots]
+        price = price_of(job, drafts, full_size_qp(job, crf, scale))
+        report(0.15)
+        planned = [choose_tools(job, draft, price) for draft in drafts]
+        inputs = [stack.enter_context(spooled(base_frames(job, shot), format)) for shot in planned]
+        report(0.4)
 
-        def code(crf: float) -> list[Packet]:
-            return job.encode(base_input, plan.size, crf, keys, plan.stillness, draft=False)
+        def code(qp_steps: float) -> list[CodedShot]:
+            return [
+                CodedShot(shot, frames, job.encode(frames, size, shot.final_crf(job, qp_steps), shot.stillness))
+                for shot, frames in zip(planned, inputs, strict=True)
+            ]
 
-        if budget is None:
-            packets = code(crf)
-        else:
-            packets = code_to_size(job.codec, code, crf, budget - sum(_message_bytes(job, source, g) for g in groups))
-        report(0.7)
-        return _with_messages(job, source, base_input, groups, packets, plan)
+        def describe(coded: list[CodedShot]) -> list[Packet]:
+            report(0.6)
+            return with_messages(job, coded, price, fitter)
+
+        packets = describe(code(0)) if budget is None else _meet_budget(job, crf, code, describe, budget)
+    fitter.finish_interval(len(source))
+    return packets
 
 
-def _choose_tools(job: Job, source: Spool, small: Spool, groups: Sequence[_Group], plan: Plan) -> None:
-    halved = is_half(plan.size, job.size) and plan.scale == 2
-    if halved and min(job.size) >= STILL_SIDE and plan.scaling_error > plan.coding_error / 2:
-        for group in groups:
-            stills, recovered = plan_stills(job, source[group.frames.start : group.frames.stop], plan.coding_error)
-            group.stills = stills if recovered > _LEAST_RECOVERED else None
-    droppable = [] if job.settings.keep_frames else [group.frames for group in groups if group.stills is None]
-    dropped = frames_to_drop(job, small, droppable, {group.shot.start for group in groups}, plan)
-    for group in groups:
-        group.kept = [n for n in group.frames if n not in dropped]
-
-
-def _prepare(job: Job, source: Spool, small: Spool, group: _Group, plan: Plan) -> Iterator[Frame]:
-    """The frames that the base encoder gets. Each lasts until the next one that is kept."""
-    frames, times = group.frames, source.times
-    phases = None if group.stills is None else Phases(source[frames.start : frames.stop], group.stills)
-    ends = [*group.kept[1:], frames.stop]
-    for n, end, picture in zip(group.kept, ends, _prefiltered(job, small, group, plan), strict=True):
-        if phases:
-            phases.show(picture, n - frames.start)
-        yield Frame(*picture, times[n][0], sum((duration for _, duration in times[n:end]), Fraction()))
-
-
-def _prefiltered(job: Job, small: Spool, group: _Group, plan: Plan) -> Iterator[Planes]:
-    shot = group.shot
-    if not plan.prefilter:
-        return map(small.picture, group.kept)
-    return prefiltered(job, small[shot.start : shot.stop], [n - shot.start for n in group.kept], plan.coding_error)
-
-
-def _message(job: Job, source: Spool, group: _Group, recipe: Recipe) -> side_info.Group:
-    durations = tuple(duration for _, duration in source.times[group.frames.start : group.frames.stop])
-    sections = {section.TAG: section.write(recipe, job.format, len(group.kept))}
-    return side_info.Group("adaptive", job.format, durations, tuple(n in group.kept for n in group.frames), 0, sections)
-
-
-def _message_bytes(job: Job, source: Spool, group: _Group) -> int:
-    known = side_info.pack(_message(job, source, group, Recipe(stills=group.stills)))
-    return job.codec.overhead_bytes + len(known) + _RECIPE_BYTES
-
-
-def _with_messages(
-    job: Job, source: Spool, base_input: Spool, groups: Sequence[_Group], packets: list[Packet], plan: Plan
+def _meet_budget(
+    job: Job,
+    crf: float,
+    code: Callable[[float], list[CodedShot]],
+    describe: Callable[[list[CodedShot]], list[Packet]],
+    budget: float,
 ) -> list[Packet]:
-    shown = iter(sorted(range(len(packets)), key=lambda n: packets[n].time or 0))
-    decoded = (Frame(*picture, Fraction(), Fraction()) for picture in job.decode(list(packets)))
-    for group in groups:
-        own = list(islice(shown, len(group.kept)))
-        inputs, base_input = base_input[: len(own)], base_input[len(own) :]
-        with spooled(islice(decoded, len(own)), base_input.format) as pictures:
-            strengths = job.map(
-                lambda pair: strength_of(*(widen(f.planes)[0] for f in pair)), zip(inputs, pictures, strict=True)
-            )
-            recipe = Recipe(job.network, job.motion_block(job.size), True, tuple(strengths), stills=group.stills)
-            coded = [n in group.kept for n in group.frames]
-            size = sum(len(packets[n].data) for n in own)
-            sources = source[group.frames.start : group.frames.stop]
-            recipe = fit_recipe(job, recipe, sources, coded, pictures, size, plan.coding_error)
-        packets[own[0]] = side_info.attach(job.codec, packets[own[0]], _message(job, source, group, recipe))
+    """The size of the side information is known only once it is made, so a bad guess at it means another round."""
+    side_bytes, qp_steps = _SIDE_SHARE * budget, 0.0
+    for _ in range(_BUDGET_ROUNDS):
+        earlier = side_bytes
+        qp_steps, coded = code_to_size(job.codec, code, crf, qp_steps, budget - side_bytes)
+        packets = describe(coded)
+        side_bytes = size_of(packets) - sum(size_of(shot.packets) for shot in coded)
+        if min(abs(size_of(packets) - budget), 2 * abs(side_bytes - earlier)) <= _BUDGET_TOLERANCE * budget:
+            break
     return packets

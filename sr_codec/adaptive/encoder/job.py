@@ -7,26 +7,22 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import TypeVar
 
+from threadpoolctl import threadpool_limits
+
 from sr_codec import base
-from sr_codec.adaptive.decoder.network import NETWORKS
 from sr_codec.adaptive.decoder.schedule import results
 from sr_codec.adaptive.decoder.working import Size
 from sr_codec.adaptive.encoder.presets import Preset
+from sr_codec.base.codec import Effort
 from sr_codec.executor import usable_cores
 from sr_codec.frame import Frame, Packet, Planes, VideoFormat
 from sr_codec.settings import EncodeSettings
 
 T = TypeVar("T")
 R = TypeVar("R")
-
-_STANDARD_DEFINITION = 500_000  # pixels
-_FOR_SMOOTH_CODECS = {"large": "smooth"}  # networks, and their twins that were trained further on such codecs
-
-SLOPE = 1.2
-"""Squared error falls as this power of the rate, near enough on any footage: 5 dB for each factor of e. So a choice
-pays if it lowers ln(bytes) + ln(error) / SLOPE."""
 
 
 @dataclass(frozen=True)
@@ -46,17 +42,13 @@ class Job:
         return self.format.width, self.format.height
 
     @property
-    def network(self) -> int:
-        """Its number in a stream; 0 for none."""
-        if not self.preset.networks:
-            return 0
-        name = self.preset.networks[self.format.width * self.format.height > _STANDARD_DEFINITION]
-        if self.codec.smooths:
-            name = _FOR_SMOOTH_CODECS.get(name, name)
-        return next(number for number in NETWORKS if NETWORKS[number] == name)
+    def crf(self) -> float:
+        """On the codec's own scale, for a base of full size."""
+        return self.codec.default_crf if self.settings.crf is None else self.settings.crf
 
-    def motion_block(self, size: Size) -> int:
-        return 8 if size[0] * size[1] <= self.preset.fine_motion_pixels else 16
+    @property
+    def motion_block(self) -> int:
+        return 8 if self.size[0] * self.size[1] <= self.preset.fine_motion_pixels else 16
 
     def base_format(self, size: Size) -> VideoFormat:
         """Pixels are stretched to make up for the rounding of the base's sides."""
@@ -66,29 +58,23 @@ class Job:
     def map(self, work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         return results((self.pool.submit(work, item) for item in items), self.size)
 
-    def encode(
-        self,
-        frames: Iterable[Frame],
-        size: Size,
-        crf: float,
-        keys: Container[int],
-        stillness: float | None,
-        *,
-        draft: bool,
+    def draft(
+        self, frames: Iterable[Frame], size: Size, crf: float, stillness: float | None, keys: Container[int] = ()
     ) -> list[Packet]:
-        return list(
-            base.encode(
-                self.codec,
-                frames,
-                self.base_format(size),
-                crf=crf,
-                bitrate=None,
-                threads=self.threads,
-                options={} if draft else self.settings.base_options,
-                keys=keys,
-                stillness=stillness,
-                draft=draft,
-            )
+        """A quick encode, with key frames at the start and at `keys`."""
+        return list(self._coder(frames, size, crf, stillness)(options={}, keys=keys, effort=Effort.DRAFT))
+
+    def encode(self, frames: Iterable[Frame], size: Size, crf: float, stillness: float | None) -> list[Packet]:
+        """The real encode of one shot."""
+        options = self.settings.base_options
+        return list(self._coder(frames, size, crf, stillness)(options=options, effort=self.preset.effort))
+
+    def _coder(
+        self, frames: Iterable[Frame], size: Size, crf: float, stillness: float | None
+    ) -> Callable[..., Iterator[Packet]]:
+        format = self.base_format(size)
+        return partial(
+            base.encode, self.codec, frames, format, crf=crf, bitrate=None, threads=self.threads, stillness=stillness
         )
 
     def decode(self, packets: Iterable[Packet]) -> Iterator[Planes]:
@@ -98,5 +84,6 @@ class Job:
 @contextmanager
 def started(format: VideoFormat, settings: EncodeSettings, preset: Preset) -> Iterator[Job]:
     threads = settings.threads or usable_cores()
-    with ThreadPoolExecutor(threads) as pool:
+    # The pool fills the cores. BLAS threads would only spin, and their number would change the sums.
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
         yield Job(format, settings, preset, pool, threads)

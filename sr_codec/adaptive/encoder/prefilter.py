@@ -30,7 +30,7 @@ def prefiltered(job: Job, shot: Spool, wanted: Sequence[int], error: float) -> I
 
     def filtered(window: list[tuple[Planes, Pyramid] | None]) -> Planes:
         own, *others = (frame for frame in window if frame)
-        return narrow(prefilter(own, others, sigma, job.motion_block(job.size)), size, job.format.bit_depth)
+        return narrow(prefilter(own, others, sigma, job.motion_block), size, job.format.bit_depth)
 
     needed = range(max(wanted[0] + min(distances), 0), min(wanted[-1] + max(distances) + 1, len(shot)))
     around = zip(needed, windows(map(loaded, needed), (0, *distances)), strict=True)

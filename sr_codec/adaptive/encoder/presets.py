@@ -4,19 +4,26 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from sr_codec.base.codec import Effort
+
 
 @dataclass(frozen=True)
 class Preset:
     """The defaults are the medium preset. The switches serve to measure what each tool contributes."""
 
-    networks: tuple[str, str] | None = ("large", "large")
-    """For pictures up to standard definition, and for larger ones."""
+    effort: Effort = Effort.MEDIUM
+    """Of the base encoder."""
+    decoding_cores: float = 1.7
+    """Cores of the reference machine that may be needed to decode as the video plays; with 0, no network is used."""
+    updates: int = 2000
+    """Of a small network's weights, in fitting it to 250 frames."""
     fine_motion_pixels: int = 500_000
     """Up to this picture size the decoder's motion has 8x8 blocks, else 16x16."""
     prefilter: tuple[int, ...] = (-4, -2, -1, 1, 2, 4)
-    trial_frames: int = 17
-    trial_runs: int = 2
-    """For long stretches; short ones get one run."""
+    """The distances of the neighbours that it reads."""
+    trial_frames: int = 13
+    trial_runs: int = 4
+    """For long stretches; short ones get fewer."""
     fit_frames: int = 6
     """Frames of each group that the filters are fitted on."""
     speed_worth: float = 0.005
@@ -24,23 +31,29 @@ class Preset:
     spread_bits: bool = True
     filters: bool = True
     classes: bool = True
+    atoms: bool = True
 
 
 _MEDIUM = Preset()
 PRESETS = {
     "fast": replace(
         _MEDIUM,
-        networks=("small", "tiny"),
+        effort=Effort.FAST,
+        decoding_cores=0.6,
+        updates=400,
         fine_motion_pixels=150_000,
         prefilter=(-2, -1, 1, 2),
-        trial_frames=13,
-        trial_runs=1,
-        fit_frames=4,
+        trial_frames=9,
+        trial_runs=2,
+        fit_frames=2,
         speed_worth=0.02,
     ),
     "medium": _MEDIUM,
     "slow": replace(
         _MEDIUM,
+        effort=Effort.SLOW,
+        decoding_cores=6,
+        updates=8000,
         fine_motion_pixels=1 << 40,
         prefilter=(-6, -4, -2, -1, 1, 2, 4, 6),
         trial_frames=25,

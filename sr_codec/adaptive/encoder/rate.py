@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
-from sr_codec.adaptive.encoder.trials import RATE_PER_QP
+from sr_codec.adaptive.encoder.cost import RATE_PER_QP
+from sr_codec.adaptive.encoder.messages import CodedShot
 from sr_codec.base import BaseCodec
 from sr_codec.frame import Packet
 
@@ -16,8 +17,9 @@ _TOLERANCE = 0.025
 _PROMISED = 0.05
 _FAR_BELOW = 0.5
 _MAX_PASSES = 5
-_LOAN = 0.035
-_KEY_SHARE = 0.15
+_BEYOND_RANGE = 4  # QP steps: a shot that drops frames is coded finer than the CRF says, by up to this
+_LOAN = 0.035  # of all bytes so far, which keeps the whole within what is promised
+_KEY_SHARE = 0.15  # of a full interval's bytes
 
 
 class Budget:
@@ -53,20 +55,27 @@ class Budget:
             log.warning("the base codec could not use %.1f kb/s on this video: it reached %.1f", asked, reached)
 
 
-def code_to_size(codec: BaseCodec, code: Callable[[float], list[Packet]], crf: float, budget: float) -> list[Packet]:
-    """The pass that came nearest to `budget` bytes."""
-    passes: list[tuple[float, float]] = []  # QP, and ln(bytes / budget)
-    best: tuple[float, list[Packet]] = math.inf, []
+def size_of(packets: Iterable[Packet]) -> int:
+    return sum(len(packet.data) for packet in packets)
+
+
+def code_to_size(
+    codec: BaseCodec, code: Callable[[float], list[CodedShot]], crf: float, qp_steps: float, budget: float
+) -> tuple[float, list[CodedShot]]:
+    """The pass that came nearest to `budget` bytes, after the QP steps from `crf` that `code` was given for it."""
+    passes: list[tuple[float, float]] = []  # QP steps, and ln(bytes / budget)
+    best: tuple[float, float, list[CodedShot]] = math.inf, qp_steps, []
+    lowest, highest = (codec.qp_of(end) - codec.qp_of(crf) for end in codec.crf_range)
     for _ in range(_MAX_PASSES):
-        qp = codec.qp_of(crf)
-        if any(abs(qp - tried) < 0.01 for tried, _ in passes):
+        if any(abs(qp_steps - tried) < 0.01 for tried, _ in passes):
             break
-        packets = code(crf)
-        miss = math.log(sum(len(packet.data) for packet in packets) / max(budget, 1))
-        best = min(best, (abs(miss), packets), key=lambda option: option[0])
+        coded = code(qp_steps)
+        miss = math.log(sum(size_of(shot.packets) for shot in coded) / max(budget, 1))
+        best = min(best, (abs(miss), qp_steps, coded), key=lambda option: option[0])
         if abs(miss) <= _TOLERANCE:
             break
-        slope = (passes[-1][1] - miss) / (qp - passes[-1][0]) if passes else RATE_PER_QP
-        passes.append((qp, miss))
-        crf = codec.coarser(crf, miss / min(max(slope, RATE_PER_QP / 4), RATE_PER_QP * 4))
-    return best[1]
+        slope = (passes[-1][1] - miss) / (qp_steps - passes[-1][0]) if passes else RATE_PER_QP
+        passes.append((qp_steps, miss))
+        qp_steps += miss / min(max(slope, RATE_PER_QP / 4), RATE_PER_QP * 4)
+        qp_steps = min(max(qp_steps, lowest), highest + _BEYOND_RANGE)
+    return best[1:]

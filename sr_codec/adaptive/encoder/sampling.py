@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from sr_codec.adaptive.encoder.presets import Preset
 from sr_codec.adaptive.encoder.spool import Spool
 from sr_codec.frame import Frame
 
@@ -30,8 +31,10 @@ class Sample:
     blank: bool
 
 
-def sample_of(stretches: Sequence[Spool], run_frames: int, run_count: int) -> Sample:
+def sample_of(stretches: Sequence[Spool], preset: Preset) -> Sample:
     """`stretches` are shots, or parts of shots; a run stays inside one."""
+    run_frames = preset.trial_frames
+    run_count = min(max(sum(map(len, stretches)) // (2 * run_frames), len(stretches)), preset.trial_runs)
     places = _spread([(stretch, n) for stretch in stretches for n in range(len(stretch))], _PROBES)
     details = [_detail(stretch[n]) for stretch, n in places]
     places = [place for place, detail in zip(places, details, strict=True) if detail >= _FLAT * max(details)]

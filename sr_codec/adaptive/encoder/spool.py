@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import os
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
+from io import FileIO
 from typing import overload
 
 import numpy as np
@@ -18,11 +19,22 @@ from sr_codec.frame import Frame, Planes, VideoFormat
 _Entry = tuple[int, Fraction, Fraction]  # offset, time, duration
 
 
+class _SharedFile:
+    def __init__(self, file: FileIO) -> None:
+        self._file, self._lock = file, threading.Lock()
+
+    def read_into(self, planes: Planes, offset: int) -> None:
+        with self._lock:
+            self._file.seek(offset)
+            for plane in planes:
+                self._file.readinto(plane.data)
+
+
 class Spool(Sequence[Frame]):
     """Any thread may read. A slice reads nothing until it is indexed."""
 
-    def __init__(self, descriptor: int, format: VideoFormat, entries: list[_Entry]) -> None:
-        self._descriptor = descriptor
+    def __init__(self, file: _SharedFile, format: VideoFormat, entries: list[_Entry]) -> None:
+        self._file = file
         self.format = format
         self._entries = entries
 
@@ -35,11 +47,11 @@ class Spool(Sequence[Frame]):
     def __getitem__(self, index: slice) -> Spool: ...
     def __getitem__(self, index: int | slice) -> Frame | Spool:
         if isinstance(index, slice):
-            return Spool(self._descriptor, self.format, self._entries[index])
+            return Spool(self._file, self.format, self._entries[index])
         offset, time, duration = self._entries[index]
         sample = np.uint8 if self.format.bit_depth == 8 else np.uint16
         y, u, v = (np.empty(shape, sample) for shape in plane_shapes((self.format.width, self.format.height)))
-        os.preadv(self._descriptor, [y.data, u.data, v.data], offset)
+        self._file.read_into((y, u, v), offset)
         return Frame(y, u, v, time, duration)
 
     def picture(self, index: int) -> Planes:
@@ -65,7 +77,7 @@ def spooled(frames: Iterable[Frame], format: VideoFormat) -> Iterator[Spool]:
                     rest = np.ascontiguousarray(plane).data.cast("B")
                     while rest:
                         rest = rest[file.write(rest) :]
-        yield Spool(file.fileno(), format, entries)
+        yield Spool(_SharedFile(file), format, entries)
 
 
 @contextmanager

@@ -1,0 +1,123 @@
+"""The one cost that every tool competes on: ln(bytes) + ln(squared error) / SLOPE, with the worst regions weighed up.
+
+Squared errors are in 8-bit levels throughout. A region is 16x16 luma samples, or the chroma that goes with them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sr_codec.adaptive.decoder.working import block_errors, pool_blocks
+from sr_codec.frame import Plane, Planes
+
+SLOPE = 1.2
+"""Squared error falls as this power of the rate, near enough on camera footage: 5 dB for each factor of e."""
+RATE_PER_QP = 0.125
+"""The change in ln(rate) for a step of H.264's QP."""
+LEAST_ERROR = 0.2
+"""Added to a frame's error before its logarithm is taken. Nobody sees less (55 dB), and black frames would rule."""
+PLANE_WORTH = (1, 1 / 6, 1 / 6)
+"""Of the same relative change in the errors of Y, U and V, as the usual 6:1:1 mean of PSNRs has it."""
+REGION_PIXELS = 256
+
+_CHROMA_WEIGHT = 2  # of a chroma sample's squared error, which is typically a third of luma's and on fewer samples
+_KNEE = 5  # in typical errors of the frame: an ordinary encoder leaves about one region in a hundred worse than this
+_EMPHASIS = 2  # how many more times the error beyond the knee counts, at least
+_MOST_EMPHASIS = 30
+_WORST_SHARE = 0.005  # of a trial's regions; a smaller share would rest on too few of them
+_WORST_WEIGHT = 0.2  # of the worst regions' error, beside the mean, when trials are compared
+_UNREFERENCED_QP = 5  # above its CRF, the QP that x264 gives to a block that nothing is predicted from
+
+Regions = NDArray[np.float32]
+"""[row][column]: the mean squared error of each region of one plane."""
+
+
+def luma_errors(luma: Plane, source: Plane) -> Regions:
+    return pool_blocks(block_errors(luma, source), 2)
+
+
+def plane_weight(plane: int) -> float:
+    return _CHROMA_WEIGHT if plane else 1
+
+
+def region_errors(planes: Planes, source: Planes) -> list[Regions]:
+    """For Y, U and V, each weighted so that a like figure is a like loss."""
+    chroma = (block_errors(planes[n], source[n]) * np.float32(_CHROMA_WEIGHT / 4) for n in (1, 2))
+    return [luma_errors(planes[0], source[0]), *chroma]
+
+
+def typical(errors: Sequence[float] | NDArray[np.float64]) -> float:
+    """The geometric mean of frames' errors, as a mean of PSNRs has it."""
+    return float(np.exp(np.log(np.add(errors, LEAST_ERROR)).mean()))
+
+
+def expected_error(qp: float) -> float:
+    """A rough figure for camera footage, for use before anything has been measured: 20 at a QP of 36."""
+    return math.exp(RATE_PER_QP * SLOPE * (qp - 16))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one way of coding some frames comes to. `error` is their typical error, and `worst` that of their worst
+    regions."""
+
+    frame_bytes: float
+    error: float
+    worst: float
+
+    @staticmethod
+    def of(frame_bytes: float, frames: Sequence[Regions]) -> Outcome:
+        regions = np.sort(frames, axis=None)
+        worst = float(regions[-math.ceil(_WORST_SHARE * len(regions)) :].mean())
+        return Outcome(frame_bytes, typical([float(frame.mean()) for frame in frames]), worst + LEAST_ERROR)
+
+    @property
+    def log_error(self) -> float:
+        return (1 - _WORST_WEIGHT) * math.log(self.error) + _WORST_WEIGHT * math.log(self.worst)
+
+    def cost(self, slope: float = SLOPE) -> float:
+        return math.log(self.frame_bytes) + self.log_error / slope
+
+
+@dataclass(frozen=True)
+class Price:
+    """The same cost for choices inside a frame, in bits.
+
+    A bit is worth `bit_error`, a sum of squared errors. A region's error counts once up to the `knee`, and `emphasis`
+    more times beyond it: that is what a ghost or a lost object costs over and above its share of the mean.
+    """
+
+    bit_error: float
+    typical_error: float
+    emphasis: int
+
+    @staticmethod
+    def of(outcome: Outcome, pixels: int, qp: float) -> Price:
+        """Beyond the knee, bits are spent at least as freely as a plain encoder at this `qp` spends them on a block
+        that lasts one frame, so that whatever it would show is shown."""
+        bit_error = SLOPE * outcome.error * pixels / (8 * outcome.frame_bytes)
+        plain_bit_error = 0.85 * 2 ** ((qp + _UNREFERENCED_QP - 12) / 3)  # the usual Lagrange multiplier of H.264
+        emphasis = min(max(math.ceil(bit_error / plain_bit_error) - 1, _EMPHASIS), _MOST_EMPHASIS)
+        return Price(bit_error, outcome.error, emphasis)
+
+    def near(self, error: float) -> Price:
+        """For a frame of about this error. In a dark or plain one, smaller errors show."""
+        share = min((error + LEAST_ERROR) / self.typical_error, 1)
+        return replace(self, bit_error=self.bit_error * share, typical_error=self.typical_error * share)
+
+    @property
+    def knee(self) -> float:
+        return _KNEE * self.typical_error
+
+    def region_bits(self, errors: Regions | float) -> Regions:
+        felt = errors + self.emphasis * np.maximum(errors - self.knee, 0)
+        return np.asarray(felt * (REGION_PIXELS / self.bit_error), np.float32)
+
+    def bits(self, errors: Sequence[Regions]) -> float:
+        """The worth of the errors of some planes."""
+        return sum(float(self.region_bits(plane).sum()) for plane in errors)
