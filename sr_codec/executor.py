@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import logging
 import os
 import pickle
@@ -16,6 +17,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+import sr_codec
 from sr_codec.checks import check_count
 from sr_codec.errors import Error, SettingsError
 
@@ -48,6 +50,21 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@functools.cache
+def versions() -> dict[str, str]:
+    """Of everything that can change what a job makes."""
+    from importlib import metadata  # here, since most modules come only for `usable_cores`
+
+    import av
+
+    return {
+        "sr-codec": sr_codec.__version__,
+        "av": av.__version__,
+        "ffmpeg": av.ffmpeg_version_info,
+        **{name: metadata.version(name) for name in ("numpy", "scipy")},
+    }
+
+
 def run_jobs(
     function: Callable[[Job], Result],
     jobs: Sequence[Job],
@@ -59,8 +76,9 @@ def run_jobs(
 
     Jobs run on `processes` local processes (default: one per core), or on the workers of the Dask `scheduler`.
     `function` must be importable by name and safe to run twice, since Dask repeats the jobs of a lost worker; jobs and
-    results must pickle, and paths in them must be absolute. A job that raises or crashes fails alone. Each distinct
-    warning that the jobs log is logged here once. Closing the generator abandons the unfinished jobs.
+    results must pickle, and paths in them must be absolute. A job that raises or crashes fails alone, as does one
+    whose worker has other `versions` than the caller. Each distinct warning that the jobs log is logged here once.
+    Closing the generator abandons the unfinished jobs.
     """
     check_count("jobs", processes, 1)
     if not jobs:
@@ -86,6 +104,19 @@ class _Notices(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self.messages.append(record.getMessage())
+
+
+def _request(function: Callable[[Job], Any], job: Job) -> bytes:
+    """The call is pickled apart, so that a worker checks its versions before it reads classes that it may not have."""
+    return pickle.dumps((functools.partial(_call_if_versions_match, versions()), pickle.dumps((function, job))))
+
+
+def _call_if_versions_match(wanted: dict[str, str], call: bytes) -> Any:
+    for name, version in versions().items():
+        if version != wanted.get(name):
+            raise Error(f"a worker has {name} {version}, not {wanted.get(name)}; install the same versions everywhere")
+    function, job = pickle.loads(call)
+    return function(job)
 
 
 def _attempt(request: bytes) -> _Reply:
@@ -177,7 +208,7 @@ def _run_locally(
     def run(job: Job) -> tuple[Job, _Reply]:
         worker = idle.get()
         try:
-            return job, worker.call(pickle.dumps((function, job)))
+            return job, worker.call(_request(function, job))
         finally:
             idle.put(worker)
 
@@ -222,7 +253,7 @@ def _run_on_cluster(
     with _connect(scheduler) as client:
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         # Pickled here, because Dask would look for tasks of its own inside tuples and dataclasses.
-        pending = {client.submit(_call_child, pickle.dumps((function, job)), pure=False): job for job in jobs}
+        pending = {client.submit(_call_child, _request(function, job), pure=False): job for job in jobs}
         for future in pending:
             future.add_done_callback(finished.put)
         while pending:

@@ -7,7 +7,7 @@ import time
 import pytest
 
 from sr_codec.errors import InputError, SettingsError
-from sr_codec.executor import run_jobs
+from sr_codec.executor import run_jobs, versions
 
 
 def act(job):
@@ -52,6 +52,25 @@ def test_workers_end_when_their_parent_is_killed():
         assert parent.stderr.readline() == b"working\n"
         parent.kill()
         parent.communicate(timeout=120)  # the pipe closes only when the worker is gone too
+
+
+class Unreadable:
+    def __reduce__(self):
+        return int, ("a class of another release",)
+
+
+def test_a_worker_with_other_versions_says_so_before_it_reads_the_job(monkeypatch):
+    installed = versions()["sr-codec"]
+    monkeypatch.setitem(versions(), "sr-codec", "99")
+    (outcome,) = run_jobs(act, [Unreadable()])
+    assert f"a worker has sr-codec {installed}, not 99" in str(outcome.error)
+
+
+def test_the_callers_script_needs_no_main_guard(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text("from sr_codec.executor import run_jobs\nprint([o.value() for o in run_jobs(abs, [-3])])")
+    finished = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120)
+    assert (finished.stdout, finished.stderr) == ("[3]\n", "")
 
 
 def test_no_processes_is_refused():

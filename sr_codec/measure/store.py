@@ -7,31 +7,18 @@ import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import av
-
 import sr_codec
 from sr_codec import media
+from sr_codec.executor import versions
 
 FOLDER = "points"
 
 _PACKAGE = Path(sr_codec.__file__).parent
 _ANCHOR_CODE = ("base", "measure/anchors.py", "measure/metrics.py", "measure/point.py", "measure/vmaf.py")
 _CODEC_CODE = ("adaptive", "classic", "pipeline", "side_info", "segmentation.py", "_*.so", "_*.pyd")
-
-
-@functools.cache
-def versions() -> dict[str, str]:
-    """Of everything that can change a measurement."""
-    return {
-        "sr-codec": sr_codec.__version__,
-        "av": av.__version__,
-        "ffmpeg": av.ffmpeg_version_info,
-        **{name: metadata.version(name) for name in ("numpy", "scipy")},
-    }
 
 
 @functools.cache

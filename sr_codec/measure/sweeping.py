@@ -8,7 +8,6 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,7 +15,7 @@ from sr_codec import media
 from sr_codec.api.summary import Progress
 from sr_codec.checks import check_workers
 from sr_codec.errors import Error, OutputError
-from sr_codec.executor import Outcome, run_jobs, usable_cores
+from sr_codec.executor import Outcome, run_jobs, usable_cores, versions
 from sr_codec.measure import store, systems
 from sr_codec.measure.anchors import PlainSettings
 from sr_codec.measure.clips import Clip, Footage, examine, find_clips
@@ -82,7 +81,7 @@ def sweep(
     entries = [run.clip_entry(*parts) for parts in zip(plans, measured, examples, strict=True)]
     results: SweepResults = {
         "version": VERSION,
-        "versions": dict(store.versions()),
+        "versions": dict(versions()),
         "settings": json.loads(json.dumps(asdict(settings))),
         "systems": [systems.entry(system) for system in point_settings],
         "summary": mean_deltas(entries),
@@ -118,10 +117,7 @@ def _plan_examples(curves: dict[System, list[Measured]]) -> list[ExampleJob]:
     return jobs
 
 
-def _work(versions: dict[str, str], job: PointJob | ExampleJob) -> object:
-    for name, version in store.versions().items():
-        if version != versions.get(name):
-            raise Error(f"the worker has {name} {version}, and the sweep {versions.get(name)}")
+def _work(job: PointJob | ExampleJob) -> object:
     record = job.run()
     job.store.save(job.key, record)
     return record
@@ -170,7 +166,7 @@ class _Run:
 
     def complete(self, jobs: Sequence[PointJob | ExampleJob], finished: Callable[[str], None] | None = None) -> None:
         total = self.done + len(jobs)
-        for outcome in self._outcomes(partial(_work, store.versions()), jobs):
+        for outcome in self._outcomes(_work, jobs):
             if outcome.error:
                 self.errors[outcome.job.key] = outcome.error
             else:

@@ -13,7 +13,7 @@ import pytest
 import sr_codec
 from sr_codec.cli import main
 from sr_codec.errors import Error, InputError, OutputError, SettingsError
-from sr_codec.executor import Outcome
+from sr_codec.executor import Outcome, versions
 from sr_codec.measure import store, sweeping, systems
 from sr_codec.measure.anchors import PlainSettings
 from sr_codec.measure.clips import Clip, examine
@@ -138,7 +138,7 @@ def test_points_are_kept_by_content_settings_and_versions(ran, clip, tmp_path, m
     assert measured(clip, quick(crfs=[26, 30, 34])) == 1
     assert measured(clip, quick(skip=1)) == 2
     assert measured(clips.mixed(count=7, seed=1).write_y4m(clip), quick()) == 2
-    monkeypatch.setitem(store.versions(), "av", "99")
+    monkeypatch.setitem(versions(), "av", "99")
     assert measured(clip, quick()) == 2
 
 
