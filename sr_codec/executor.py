@@ -141,7 +141,8 @@ class _Worker:
     """A child process that takes pickled calls on stdin.
 
     Unlike those of `multiprocessing`, it never imports the caller's main script, its death costs one job only, and
-    it ends with its parent even when that is killed.
+    it ends with its parent even when that is killed. Neither loky nor pebble can stand in: their workers outlive a
+    killed parent and cannot start inside Dask's daemonic workers, and in loky one crash fails every pending job.
     """
 
     def __init__(self) -> None:
