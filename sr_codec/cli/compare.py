@@ -9,7 +9,10 @@ import sr_codec
 from sr_codec.cli import options
 from sr_codec.cli.progress import show_progress
 
-_DETAILS = "It prints PSNR, SSIM and VMAF. Frames are paired by order, so their size and number must be equal."
+_DETAILS = (
+    "It prints PSNR, SSIM and VMAF, the PSNR of the worst regions, and which frame is worst. Frames are paired by "
+    "order, so their size and number must be equal."
+)
 _EXAMPLES = """
     sr-codec compare holiday.mov small.mp4
     sr-codec compare holiday.mov small.mp4 --json
@@ -47,3 +50,6 @@ def run(args: argparse.Namespace) -> None:
         metric = METRICS[name]
         figures = "".join(f"{value:9.{metric.decimals}f}" for value in (score["mean"], score["p5"]))
         print(f"{metric.label:10}{figures} {metric.unit}".rstrip())
+    worst_db = found["metrics"]["psnr_y"]["per_frame"][found["worst_frame"]]
+    print(f"Worst regions: {found['worst_regions_psnr_db']:.2f} dB luma PSNR in the worst thousandth of 16x16 blocks")
+    print(f"Worst frame:   {worst_db:.2f} dB luma PSNR in frame {found['worst_frame']}, counting from 0")

@@ -17,7 +17,7 @@ from sr_codec.errors import SettingsError
 from sr_codec.measure.settings import DEFAULT_FRAMES, DEFAULT_SYSTEMS, SweepSettings
 
 if TYPE_CHECKING:
-    from sr_codec.measure.results import SweepResults
+    from sr_codec.measure.results import SweepResults, SystemEntry
 
 _DETAILS = (
     "Each clip is coded at several qualities, by sr-codec and by plain encoders. It prints BD-rates (negative means "
@@ -119,18 +119,24 @@ def _parse_frames(text: str) -> str:
 
 def _summary(results: SweepResults) -> Iterator[str]:
     from sr_codec.measure.deltas import tested_systems
+    from sr_codec.measure.metrics import WORST_REGIONS
 
-    labels = {system["name"]: system["label"] for system in results["systems"]}
     for system in tested_systems(results["systems"]):
-        pairing = system["name"], "psnr_y"
-        means = [mean for mean in results["summary"] if (mean["system"], mean["metric"]) == pairing]
-        if means:
-            yield f"BD-rate on luma PSNR of {system['label']}, against"
-        for mean in means:
-            if mean["bd_rate_percent"] is None:
-                deltas = (d for d in results["clips"][0]["deltas"] if (d["system"], d["metric"]) == pairing)
-                figure = f"not defined: {next((d['reason'] for d in deltas if d['anchor'] == mean['anchor']), '')}"
-            else:
-                scope = f" on {mean['clip_count']} of the clips" if mean["clip_count"] < len(results["clips"]) else ""
-                figure = f"{mean['bd_rate_percent']:+6.1f}%{scope}"
-            yield f"  {labels[mean['anchor']]:{max(map(len, labels.values()))}}  {figure}"
+        yield from _bd_rates(results, system, "psnr_y", "luma PSNR")
+        yield from _bd_rates(results, system, WORST_REGIONS, "the worst regions")
+
+
+def _bd_rates(results: SweepResults, system: SystemEntry, metric: str, title: str) -> Iterator[str]:
+    labels = {entry["name"]: entry["label"] for entry in results["systems"]}
+    pairing = system["name"], metric
+    means = [mean for mean in results["summary"] if (mean["system"], mean["metric"]) == pairing]
+    if means:
+        yield f"BD-rate on {title} of {system['label']}, against"
+    for mean in means:
+        if mean["bd_rate_percent"] is None:
+            deltas = (d for d in results["clips"][0]["deltas"] if (d["system"], d["metric"]) == pairing)
+            figure = f"not defined: {next((d['reason'] for d in deltas if d['anchor'] == mean['anchor']), '')}"
+        else:
+            scope = f" on {mean['clip_count']} of the clips" if mean["clip_count"] < len(results["clips"]) else ""
+            figure = f"{mean['bd_rate_percent']:+6.1f}%{scope}"
+        yield f"  {labels[mean['anchor']]:{max(map(len, labels.values()))}}  {figure}"

@@ -15,7 +15,8 @@ from sr_codec.api.decoder import Decoder, is_stream
 from sr_codec.api.summary import Progress
 from sr_codec.errors import InputError
 from sr_codec.frame import Frame, Planes, VideoFormat
-from sr_codec.measure.metrics import Score, score
+from sr_codec.measure.metrics import Score, score, worst_frame
+from sr_codec.measure.regions import WorstRegions
 
 _log = logging.getLogger(__name__)
 
@@ -28,6 +29,8 @@ class Comparison(TypedDict):
     height: int
     bit_depth: int
     metrics: dict[str, Score]
+    worst_regions_psnr_db: float
+    worst_frame: int
 
 
 def compare(
@@ -51,13 +54,16 @@ def compare(
         result = _open(distorted, options and replace(options, start=0, duration=None), stack)
         format = _common_format(original, result)
         pictures = original.pictures(format.bit_depth, progress), result.pictures(format.bit_depth, None)
-        metrics = score(*pictures, format, with_vmaf=vmaf)
+        regions = WorstRegions(format.bit_depth)
+        metrics = score(*pictures, format, with_vmaf=vmaf, on_luma=regions.add)
     return {
         "frames": len(metrics["psnr_y"]["per_frame"]),
         "width": format.width,
         "height": format.height,
         "bit_depth": format.bit_depth,
         "metrics": metrics,
+        "worst_regions_psnr_db": regions.psnr_db(),
+        "worst_frame": worst_frame(metrics),
     }
 
 

@@ -7,22 +7,33 @@ from collections.abc import Sequence
 from statistics import fmean
 
 from sr_codec.measure.curves import Curve, Ladder, bd_psnr, bd_rate
+from sr_codec.measure.metrics import ALL_METRICS, WORST_REGIONS
 from sr_codec.measure.results import ClipDelta, ClipEntry, MeanDelta, Measurement, Point, SystemEntry
 
-CURVE_METRICS = ("psnr_y", "psnr_yuv", "ssim", "vmaf", "vmaf_neg")
+CURVE_METRICS = ("psnr_y", "psnr_yuv", "ssim", "vmaf", "vmaf_neg", WORST_REGIONS)
+
+
+def is_measured(point: Measurement, metric: str) -> bool:
+    """VMAF may be left out, and older results lack the worst regions."""
+    return metric in (point if metric == WORST_REGIONS else point["metrics"])
+
+
+def overall(point: Measurement, metric: str) -> float:
+    """The one value of a measured metric for the whole clip."""
+    return point[WORST_REGIONS] if metric == WORST_REGIONS else point["metrics"][metric]["mean"]
 
 
 def quality(point: Measurement, metric: str) -> float:
-    """The metric's mean as curves take it: SSIM in dB, since its own scale crowds towards 1."""
-    mean = point["metrics"][metric]["mean"]
-    return -10 * math.log10(max(1 - mean, 1e-10)) if metric == "ssim" else mean
+    """The `overall` value as curves take it: SSIM in dB, since its own scale crowds towards 1."""
+    value = overall(point, metric)
+    return -10 * math.log10(max(1 - value, 1e-10)) if metric == "ssim" else value
 
 
 def curve_of(points: Sequence[Point], system: str, metric: str = "psnr_y") -> Curve | Ladder:
     """A system's (kb/s, quality) curve among a clip's points."""
     rungs: dict[float | None, list[tuple[float, float]]] = {}
     for point in points:
-        if point["system"] == system and metric in point["metrics"]:
+        if point["system"] == system and is_measured(point, metric):
             rungs.setdefault(point["anchor_scale"], []).append((point["rate_kbps"], quality(point, metric)))
     return Ladder(list(rungs.values())) if len(rungs) > 1 else next(iter(rungs.values()), [])
 
@@ -32,7 +43,7 @@ def clip_deltas(points: Sequence[Point], systems: Sequence[SystemEntry]) -> list
     return [
         _delta(points, system["name"], anchor["name"], metric)
         for metric in CURVE_METRICS
-        if any(metric in point["metrics"] for point in points)
+        if any(is_measured(point, metric) for point in points)
         for system in systems
         for anchor in systems
         if anchor["is_anchor"] and anchor is not system
@@ -47,7 +58,7 @@ def _delta(points: Sequence[Point], system: str, anchor: str, metric: str) -> Cl
         "anchor": anchor,
         "metric": metric,
         "bd_rate_percent": _rounded(rate.value),
-        "bd_psnr_db": _rounded(bd_psnr(*curves).value) if metric.startswith("psnr") else None,
+        "bd_psnr_db": _rounded(bd_psnr(*curves).value) if ALL_METRICS[metric].unit == "dB" else None,
         "span": [round(end, 3) for end in rate.span] if rate.span else None,
         "reason": rate.reason,
     }

@@ -1,9 +1,10 @@
-"""A system beside an anchor at equal rate: the matching encode, the crops and the segmentation map."""
+"""A system beside an anchor at equal rate: the matching encode, the crops, the segmentation map and the worst frame."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Generator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -12,9 +13,10 @@ from typing import TypeVar
 import numpy as np
 
 from sr_codec import base
-from sr_codec.measure.crops import overview_jpeg, telling_crops
+from sr_codec.measure.crops import overview_jpeg, telling_crops, worst_crop
 from sr_codec.measure.curves import Ladder, best_quality
 from sr_codec.measure.deltas import quality
+from sr_codec.measure.metrics import worst_frame
 from sr_codec.measure.point import PointJob, encode, rate_kbps
 from sr_codec.measure.results import Example, Point
 from sr_codec.measure.store import Store, key_of
@@ -52,17 +54,21 @@ class ExampleJob:
             start, coded_with=_meet_rate(start, start_point["rate_kbps"], our_point["rate_kbps"]), vmaf=False
         )
         their_point: Point = {"system": start_point["system"], **theirs.run()}
-        index = footage.count // 2
-        source = _nth(footage.frames(), index).planes
+        middle, worst = footage.count // 2, worst_frame(our_point["metrics"])
+        videos = (frame.planes for frame in footage.frames()), ours.pictures(), theirs.pictures()
+        sources, our_pictures, their_pictures = (_pick(video, {middle, worst}) for video in videos)
         return {
             "system_point": our_point,
             "anchor_point": their_point,
-            "frame": index,
-            "frame_jpeg": overview_jpeg(source, footage.format),
-            "classes": _classes(ours, index),
-            "crops": telling_crops(
-                source, _nth(ours.pictures(), index), _nth(theirs.pictures(), index), footage.format
-            ),
+            "frame": middle,
+            "frame_jpeg": overview_jpeg(sources[middle], footage.format),
+            "classes": _classes(ours, middle),
+            "crops": telling_crops(sources[middle], our_pictures[middle], their_pictures[middle], footage.format),
+            "worst": {
+                "frame": worst,
+                "system_jpeg": overview_jpeg(our_pictures[worst], footage.format),
+                "crop": worst_crop(sources[worst], our_pictures[worst], their_pictures[worst], footage.format),
+            },
         }
 
 
@@ -105,8 +111,9 @@ def _steered(coded_with: PointSettings, log_rate_change: float) -> PointSettings
     return replace(coded_with, crf=round(crf, 2))
 
 
-def _nth(items: Iterable[_Item], index: int) -> _Item:
-    return next(islice(items, index, None))
+def _pick(items: Generator[_Item], indices: set[int]) -> dict[int, _Item]:
+    with closing(items):
+        return {index: item for index, item in enumerate(islice(items, max(indices) + 1)) if index in indices}
 
 
 def _classes(job: PointJob, index: int) -> list[str] | None:

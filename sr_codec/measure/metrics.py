@@ -6,10 +6,10 @@ import contextlib
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import TypedDict
+from typing import Final, TypedDict
 
 import numpy as np
 
@@ -39,6 +39,12 @@ METRICS = {
     "vmaf": Metric("VMAF", "", 1),
     "vmaf_neg": Metric("VMAF-NEG", "", 1),
 }
+"""Those with a value for every frame, and so with a `Score`."""
+
+WORST_REGIONS: Final = "worst_regions_psnr_db"
+"""One value for a whole video, kept in a field of this name beside the scores."""
+
+ALL_METRICS = {**METRICS, WORST_REGIONS: Metric("Worst regions", "dB", 2)}
 
 
 class Score(TypedDict):
@@ -52,7 +58,11 @@ class Score(TypedDict):
 def psnr(reference: Plane, distorted: Plane, bit_depth: int = 8) -> float:
     """In dB, at most `IDENTICAL_DB`."""
     difference = np.subtract(reference, distorted, dtype=np.int32)
-    error = int(np.square(difference, out=difference).sum(dtype=np.int64)) / difference.size
+    return psnr_of_error(int(np.square(difference, out=difference).sum(dtype=np.int64)) / difference.size, bit_depth)
+
+
+def psnr_of_error(error: float, bit_depth: int) -> float:
+    """Of a mean squared error."""
     return min(IDENTICAL_DB, 10 * math.log10((2**bit_depth - 1) ** 2 / error)) if error else IDENTICAL_DB
 
 
@@ -85,9 +95,14 @@ def _picture_sum(plane: Plane) -> Plane:
 
 
 def score(
-    reference: Iterable[Planes], distorted: Iterable[Planes], format: VideoFormat, *, with_vmaf: bool = True
+    reference: Iterable[Planes],
+    distorted: Iterable[Planes],
+    format: VideoFormat,
+    *,
+    with_vmaf: bool = True,
+    on_luma: Callable[[Plane, Plane], None] | None = None,
 ) -> dict[str, Score]:
-    """Every metric, by name, of pictures paired by order. One pair is held at a time."""
+    """The `METRICS` of pictures paired by order. One pair is held at a time, and `on_luma` sees its luma planes."""
     if with_vmaf and (reason := vmaf.obstacle(format)):
         _log.warning("VMAF is left out: %s", reason)
         with_vmaf = False
@@ -96,11 +111,18 @@ def score(
         for original, result in _pairs(reference, distorted):
             for name, value in _score_picture(original, result, format.bit_depth).items():
                 values[name].append(value)
+            if on_luma:
+                on_luma(original[0], result[0])
             if meter:
                 meter.add(original[0], result[0])
         if meter:
             values.update(meter.finish())
     return {name: _summarise(frames, METRICS[name].decimals + 2) for name, frames in values.items()}
+
+
+def worst_frame(scores: dict[str, Score]) -> int:
+    """The index of the first frame with the lowest luma PSNR."""
+    return int(np.argmin(scores["psnr_y"]["per_frame"]))
 
 
 def _pairs(reference: Iterable[Planes], distorted: Iterable[Planes]) -> Iterator[tuple[Planes, Planes]]:

@@ -16,6 +16,7 @@ from sr_codec.measure import anchors
 from sr_codec.measure.anchors import PlainSettings
 from sr_codec.measure.clips import Footage
 from sr_codec.measure.metrics import score
+from sr_codec.measure.regions import WorstRegions
 from sr_codec.measure.results import Measurement
 from sr_codec.measure.store import Store, key_of
 from sr_codec.measure.systems import PointSettings
@@ -55,7 +56,8 @@ class PointJob:
         size = (self.store.directory / self.stream_name).stat().st_size
         clock = _CpuClock()
         originals = (frame.planes for frame in footage.frames())
-        metrics = score(originals, clock.including(self.pictures()), footage.format, with_vmaf=self.vmaf)
+        regions, pictures = WorstRegions(footage.format.bit_depth), clock.including(self.pictures())
+        metrics = score(originals, pictures, footage.format, with_vmaf=self.vmaf, on_luma=regions.add)
         decode_cpu_s = clock.included_s + clock.background_s
         frame_types, (height, width) = self._describe_base()
         return {
@@ -71,6 +73,7 @@ class PointJob:
             "stream": self.stream_name,
             "frame_types": frame_types,
             "metrics": metrics,
+            "worst_regions_psnr_db": regions.psnr_db(),
         }
 
     def pictures(self) -> Generator[Planes]:

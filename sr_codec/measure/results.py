@@ -1,11 +1,11 @@
-"""The content of results.json."""
+"""The content of results.json. A sweep writes every field; those that are `NotRequired` are absent from older files."""
 
 from __future__ import annotations
 
 import json
 import os
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from sr_codec.errors import InputError
 from sr_codec.measure.metrics import Score
@@ -34,6 +34,7 @@ class Measurement(TypedDict):
     stream: str
     frame_types: str
     metrics: dict[str, Score]
+    worst_regions_psnr_db: NotRequired[float]
 
 
 class Point(Measurement):
@@ -75,6 +76,14 @@ class Crop(TypedDict):
     anchor_png: str
 
 
+class WorstFrame(TypedDict):
+    """A system's frame with the lowest luma PSNR, as it decodes, and a crop around the worst block in it."""
+
+    frame: int
+    system_jpeg: str
+    crop: Crop
+
+
 class Example(TypedDict):
     """A system beside an anchor that was encoded again to meet its rate. `classes` are rows of M, T and F."""
 
@@ -84,6 +93,7 @@ class Example(TypedDict):
     frame_jpeg: str
     classes: list[str] | None
     crops: list[Crop]
+    worst: NotRequired[WorstFrame]
 
 
 class ClipEntry(TypedDict):

@@ -6,7 +6,7 @@ import csv
 import io
 from collections.abc import Iterator
 
-from sr_codec.measure.metrics import METRICS
+from sr_codec.measure.metrics import METRICS, WORST_REGIONS
 from sr_codec.measure.results import SweepResults
 
 _CSV_FIELDS = (
@@ -18,7 +18,8 @@ _CSV_FIELDS = (
 def as_csv(results: SweepResults) -> str:
     """One row for each point."""
     text = io.StringIO()
-    columns = ["clip", "frames", *_CSV_FIELDS, *(name + suffix for name in METRICS for suffix in ("", "_p5"))]
+    scores = (name + suffix for name in METRICS for suffix in ("", "_p5"))
+    columns = ["clip", "frames", *_CSV_FIELDS, *scores, WORST_REGIONS]
     writer = csv.DictWriter(text, columns, extrasaction="ignore")
     writer.writeheader()
     writer.writerows(_csv_rows(results))

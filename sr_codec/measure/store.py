@@ -17,7 +17,7 @@ from sr_codec.executor import versions
 FOLDER = "points"
 
 _PACKAGE = Path(sr_codec.__file__).parent
-_ANCHOR_CODE = ("base", "measure/anchors.py", "measure/metrics.py", "measure/point.py", "measure/vmaf.py")
+_ANCHOR_CODE = ("base", *(f"measure/{name}.py" for name in ("anchors", "metrics", "point", "regions", "vmaf")))
 _CODEC_CODE = ("adaptive", "classic", "pipeline", "side_info", "segmentation.py", "_*.so", "_*.pyd")
 
 

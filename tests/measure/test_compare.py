@@ -3,6 +3,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import clips
+import numpy as np
 import pytest
 
 import sr_codec
@@ -61,6 +62,20 @@ def test_command_prints_a_table_or_json_and_takes_odd_names(tmp_path, monkeypatc
     assert list(metrics) == ["psnr_y", "psnr_u", "psnr_v", "psnr_yuv", "ssim", "vmaf", "vmaf_neg"]
     assert main(["compare", "-a: 100%d [é].y4m", "b.y4m", "--no-vmaf"]) == 0
     assert f"{metrics['psnr_y']['mean']:.2f}" in capsys.readouterr().out
+
+
+def test_a_lost_object_shows_in_the_worst_regions_and_names_its_frame(tmp_path, capsys):
+    clip = clips.from_pictures([[np.zeros((48, 64)), np.zeros((24, 32)), np.zeros((24, 32))]] * 4)
+    without = str(clip.write_y4m(tmp_path / "without.y4m"))
+    clip.frames[2].y[16:32, 32:48] = 51
+    source = str(clip.write_y4m(tmp_path / "source.y4m"))
+    assert main(["compare", source, without, "--no-vmaf", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert found["worst_frame"] == 2
+    assert found["worst_regions_psnr_db"] == pytest.approx(20 * np.log10(255 / 51), abs=1e-4)
+    assert main(["compare", source, without, "--no-vmaf"]) == 0
+    printed = capsys.readouterr().out
+    assert "Worst regions: 13.98 dB" in printed and "24.77 dB luma PSNR in frame 2" in printed
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import csv
 import html
 import json
 import re
@@ -56,6 +57,16 @@ def test_results_of_version_1_still_open():
     assert len(as_csv(results).splitlines()) == 1 + len(clip["points"])
     rates = [mean["bd_rate_percent"] for mean in results["summary"] if mean["system"] == results["systems"][0]["name"]]
     assert f"{next(filter(None, rates)):+.1f}%" in render_report(results)
+
+
+def test_results_without_worst_regions_open_whole_and_none_are_made_up():
+    results = load_results(KEPT)
+    assert results == json.loads(KEPT.read_bytes())
+    assert {row["worst_regions_psnr_db"] for row in csv.DictReader(as_csv(results).splitlines())} == {""}
+    page = render_report(results)
+    assert "worst_regions_psnr_db" not in page and "Its worst frame" not in page
+    per_frame = results["clips"][0]["examples"][0]["system_point"]["metrics"]["psnr_y"]["per_frame"]
+    assert f"the worst frame is {per_frame.index(min(per_frame))}, at {min(per_frame):.2f} dB" in page
 
 
 @pytest.mark.parametrize(

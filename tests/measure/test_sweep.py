@@ -64,7 +64,9 @@ def test_command_writes_results_that_encode_and_compare_confirm(clip, tmp_path, 
     sr_codec.encode(clip, tmp_path / "own.h264", sr_codec.EncodeSettings(mode="classic", crf=28, threads=1))
     assert (out / point["stream"]).read_bytes() == (tmp_path / "own.h264").read_bytes()
     assert point["rate_kbps"] == pytest.approx((tmp_path / "own.h264").stat().st_size * 8 * 30 / 7 / 1000)
-    assert point["metrics"] == compare(clip, tmp_path / "own.h264")["metrics"]
+    compared = compare(clip, tmp_path / "own.h264")
+    assert point["metrics"] == compared["metrics"]
+    assert point["worst_regions_psnr_db"] == compared["worst_regions_psnr_db"]
     assert (point["frame_types"], point["base_width"]) == ("IBBPBBI", 64)
     assert point["encode_cpu_s"] > 0 < point["decode_cpu_s"]
 
@@ -76,6 +78,33 @@ def test_command_writes_results_that_encode_and_compare_confirm(clip, tmp_path, 
     rows = list(csv.DictReader((out / "results.csv").read_text().splitlines()))
     assert len(rows) == 9
     assert float(rows[1]["vmaf_neg_p5"]) == point["metrics"]["vmaf_neg"]["p5"]
+    assert float(rows[1]["worst_regions_psnr_db"]) == point["worst_regions_psnr_db"]
+
+
+def test_the_worst_regions_get_bd_rates_and_the_worst_frame_is_shown(ran, clip, tmp_path, capsys):
+    out = tmp_path / "out"
+    assert main(["sweep", str(clip), "-o", str(out), "--systems", "full,model1", "--crf", "24,36", "--no-vmaf"]) == 0
+    results = sr_codec.load_results(out / "results.json")
+    (entry,) = results["clips"]
+    curves = [
+        [(point["rate_kbps"], point["worst_regions_psnr_db"]) for point in entry["points"] if point["system"] == name]
+        for name in ("full:h264", "model1:h264")
+    ]
+    mean = results["summary"][-1]
+    assert (mean["system"], mean["metric"]) == ("model1:h264", "worst_regions_psnr_db")
+    assert mean["bd_rate_percent"] == pytest.approx(sr_codec.bd_rate(*curves).value, abs=1e-3)
+    assert mean["bd_psnr_db"] == pytest.approx(sr_codec.bd_psnr(*curves).value, abs=1e-3)
+    figure = f"{mean['bd_rate_percent']:+.1f}%"
+    assert figure in capsys.readouterr().out.partition("BD-rate on the worst regions")[2]
+
+    (example,) = entry["examples"]
+    worst, per_frame = example["worst"], example["system_point"]["metrics"]["psnr_y"]["per_frame"]
+    assert example["frame"] != worst["frame"] == per_frame.index(min(per_frame))
+    assert worst["crop"]["system_psnr_db"] == min(per_frame)  # in so small a clip, the crop is the whole frame
+    page = (out / "report.html").read_text()
+    for part in figure, "Worst regions (dB)", f"Its worst frame, {worst['frame']},", worst["system_jpeg"]:
+        assert part in page
+    assert worst["crop"]["system_png"] in page
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ from itertools import groupby
 import numpy as np
 
 from sr_codec.measure.curves import Ladder, best_quality
-from sr_codec.measure.deltas import curve_of, quality
-from sr_codec.measure.metrics import METRICS
+from sr_codec.measure.deltas import curve_of, is_measured, overall, quality
+from sr_codec.measure.metrics import ALL_METRICS, worst_frame
 from sr_codec.measure.report.markup import Content, Markup, tag
 from sr_codec.measure.results import Example, Point
 
@@ -63,8 +63,8 @@ class _Axis:
 
 
 def metric_title(metric: str) -> str:
-    unit = "dB" if metric == "ssim" else METRICS[metric].unit
-    return METRICS[metric].label + (f" ({unit})" if unit else "")
+    unit = "dB" if metric == "ssim" else ALL_METRICS[metric].unit
+    return ALL_METRICS[metric].label + (f" ({unit})" if unit else "")
 
 
 def legend(styles: Iterable[Style]) -> Markup:
@@ -80,7 +80,7 @@ def rate_chart(points: Sequence[Point], styles: Mapping[str, Style], metric: str
     shown = {name: _visible_points(points, name, metric) for name in styles}
     everything = [point for visible in shown.values() for point in visible]
     if not everything:
-        return tag("p.note", f"{METRICS[metric].label} was not measured on this clip.")
+        return tag("p.note", f"{ALL_METRICS[metric].label} was not measured on this clip.")
     height = 400
     x = _Axis.around([point["rate_kbps"] for point in everything], _LEFT, _RIGHT, logarithmic=True)
     y = _Axis.around([quality(point, metric) for point in everything], height - _BOTTOM, _TOP)
@@ -95,7 +95,7 @@ def rate_chart(points: Sequence[Point], styles: Mapping[str, Style], metric: str
 
 def _visible_points(points: Sequence[Point], system: str, metric: str) -> list[Point]:
     """A system's points by rising rate; of a ladder, those that no other rung beats, as far as the others reach."""
-    own = [point for point in points if point["system"] == system and metric in point["metrics"]]
+    own = [point for point in points if point["system"] == system and is_measured(point, metric)]
     own.sort(key=lambda point: point["rate_kbps"])
     ladder = curve_of(points, system, metric)
     if not isinstance(ladder, Ladder):
@@ -123,14 +123,14 @@ def _trace(points: Sequence[Point], visible: Sequence[Point], metric: str) -> li
 
 def _dots(points: Sequence[Point], metric: str, x: _Axis, y: _Axis, style: Style) -> Iterator[Markup]:
     for point in points:
-        value = f"{point['metrics'][metric]['mean']:.{METRICS[metric].decimals}f} {METRICS[metric].unit}"
+        value = f"{overall(point, metric):.{ALL_METRICS[metric].decimals}f} {ALL_METRICS[metric].unit}"
         hint = f"{style.label}, base {point['base_width']}x{point['base_height']}: {point['rate_kbps']:.1f} kb/s, "
         centre = {"cx": x(point["rate_kbps"]), "cy": y(quality(point, metric))}
         yield tag("circle", tag("title", hint + value), r=3 if style.anchor else 4, fill=style.colour, **centre)
 
 
 def frame_chart(example: Example, styles: Mapping[str, Style]) -> Markup:
-    """Luma PSNR of every frame, above a row of frame types for each of the two streams."""
+    """Luma PSNR of every frame with a ring on the worst, above a row of frame types for each of the two streams."""
     pair, height = (example["anchor_point"], example["system_point"]), 290
     series = [point["metrics"]["psnr_y"]["per_frame"] for point in pair]
     floor = height - _BOTTOM
@@ -142,6 +142,9 @@ def frame_chart(example: Example, styles: Mapping[str, Style]) -> Markup:
         marks.append(_line(list(enumerate(values)), x, y, style))
         if len(values) <= 64:
             marks.append([tag("circle", cx=x(n), cy=y(v), r=2.5, fill=style.colour) for n, v in enumerate(values)])
+        worst = worst_frame(point["metrics"])
+        hint = tag("title", f"{style.label}: the worst frame is {worst}, at {values[worst]:.2f} dB")
+        marks.append(tag("circle.worst", hint, cx=x(worst), cy=y(values[worst]), r=6, stroke=style.colour))
         marks.append(_frame_types(point["frame_types"], x, floor - (row + 1) * _FRAME_TYPE_ROW, style))
     return _chart(height, x, y, x.ticks(least_step=1), "Frame", metric_title("psnr_y"), marks)
 

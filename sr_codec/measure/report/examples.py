@@ -1,17 +1,20 @@
-"""The report's view of two streams at equal rate: PSNR per frame, the segmentation map and crops."""
+"""The report's view of two streams at equal rate: PSNR per frame, the segmentation map, crops and the worst frame."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 
 from sr_codec.measure.report.charts import Style, frame_chart, legend
-from sr_codec.measure.report.markup import Markup, tag
-from sr_codec.measure.results import ClipEntry, Crop, Example, Point
+from sr_codec.measure.report.markup import Content, Markup, tag
+from sr_codec.measure.results import ClipEntry, Crop, Example, Point, WorstFrame
 from sr_codec.side_info import BLOCK_SIDE
 
 _CLASSES = {"M": ("motion", "#d55e00"), "T": ("still texture", "#0072b2"), "F": ("flat", "#f0e442")}
 _CROP_TITLES = ("Its best region", "Its worst region")
+_FRAME_CAPTION = (
+    "Rings mark the worst frames. Frame types from dark to light: I, P, B, and D for one that the decoder interpolates."
+)
 _EQUAL_RATE = 0.05
 
 
@@ -24,10 +27,10 @@ def example_section(clip: ClipEntry, example: Example, styles: Mapping[str, Styl
         "figure",
         legend(_with_figures(styles[point["system"]], point) for point in (ours, theirs)),
         frame_chart(example, styles),
-        tag("figcaption", "Frame types from dark to light: I, P, B, and D for a frame that the decoder interpolates."),
+        tag("figcaption", _FRAME_CAPTION),
     )
     crops = [
-        _crop_figure(crop, name, example, system, anchor)
+        _crop_figure(crop, name, example["frame"], system, anchor)
         for crop, name in zip(example["crops"], _CROP_TITLES, strict=False)
     ]
     return tag(
@@ -35,6 +38,7 @@ def example_section(clip: ClipEntry, example: Example, styles: Mapping[str, Styl
         tag("summary", title),
         tag("div.split", per_frame, _map_figure(clip, example)),
         tag("div.crops", crops),
+        _worst_figures(clip, example, example["worst"], system, anchor) if "worst" in example else None,
         open=opened,
     )
 
@@ -44,22 +48,39 @@ def _with_figures(style: Style, point: Point) -> Style:
     return Style(f"{style.label}: {figures}, base {point['base_width']}x{point['base_height']}", style.colour, False)
 
 
-def _map_figure(clip: ClipEntry, example: Example) -> Markup:
+def _worst_figures(clip: ClipEntry, example: Example, worst: WorstFrame, system: Style, anchor: Style) -> Markup:
+    frame, crop = worst["frame"], worst["crop"]
+    ours, theirs = (point["metrics"]["psnr_y"] for point in (example["system_point"], example["anchor_point"]))
+    caption = (
+        f"Its worst frame, {frame}, as decoded: {ours['per_frame'][frame]:.2f} dB, against its mean of "
+        f"{ours['mean']:.2f} dB. {anchor.label} has {theirs['per_frame'][frame]:.2f} dB there."
+    )
+    drawing = _frame_drawing("svg.map.colour", clip, worst["system_jpeg"], [crop], caption)
+    return tag(
+        "div.crops.worst",
+        tag("figure", drawing, tag("figcaption", caption)),
+        _crop_figure(crop, "Around its worst block", frame, system, anchor),
+    )
+
+
+def _frame_drawing(
+    element: str, clip: ClipEntry, jpeg: str, crops: Sequence[Crop], label: str, overlay: Content = None
+) -> Markup:
     """Drawn in the coordinates of the stored frame, then turned as a player would turn it."""
     width, height = clip["width"], clip["height"]
     shown = (height, width) if clip["rotation"] % 180 == 90 else (width, height)
     turn = f"translate({shown[0] / 2} {shown[1] / 2}) rotate({-clip['rotation']}) translate({-width / 2} {-height / 2})"
     picture = tag(
-        "image",
-        href=f"data:image/jpeg;base64,{example['frame_jpeg']}",
-        width=width,
-        height=height,
-        preserveAspectRatio="none",
+        "image", href=f"data:image/jpeg;base64,{jpeg}", width=width, height=height, preserveAspectRatio="none"
     )
+    outlines = [tag("rect.outline", x=c["x"], y=c["y"], width=c["width"], height=c["height"]) for c in crops]
+    drawing = tag("g", picture, overlay, outlines, transform=turn)
+    return tag(element, drawing, viewBox=f"0 0 {shown[0]} {shown[1]}", role="img", aria_label=label)
+
+
+def _map_figure(clip: ClipEntry, example: Example) -> Markup:
     rows = example["classes"] or []
-    outlines = [tag("rect.outline", x=c["x"], y=c["y"], width=c["width"], height=c["height"]) for c in example["crops"]]
-    tints = tag("svg", [_class_row(row, n) for n, row in enumerate(rows)], width=width, height=height)
-    drawing = tag("g", picture, tints, outlines, transform=turn)
+    tints = tag("svg", [_class_row(row, n) for n, row in enumerate(rows)], width=clip["width"], height=clip["height"])
     blocks = "".join(rows)
     shares = [
         Style(f"{letter}, {name}: {blocks.count(letter) / len(blocks):.0%}", colour, False)
@@ -70,7 +91,7 @@ def _map_figure(clip: ClipEntry, example: Example) -> Markup:
     return tag(
         "figure",
         legend(shares),
-        tag("svg.map", drawing, viewBox=f"0 0 {shown[0]} {shown[1]}", role="img", aria_label=caption),
+        _frame_drawing("svg.map", clip, example["frame_jpeg"], example["crops"], caption, tints),
         tag("figcaption", caption),
     )
 
@@ -85,7 +106,7 @@ def _class_row(row: str, index: int) -> list[Markup]:
     return runs
 
 
-def _crop_figure(crop: Crop, title: str, example: Example, system: Style, anchor: Style) -> Markup:
+def _crop_figure(crop: Crop, title: str, frame: int, system: Style, anchor: Style) -> Markup:
     def image(kind: str, png: str, label: str) -> Markup:
         return tag(f"img.{kind}", src=f"data:image/png;base64,{png}", alt=label)
 
@@ -99,5 +120,5 @@ def _crop_figure(crop: Crop, title: str, example: Example, system: Style, anchor
         tag("input", type="range", min=0, max=100, value=50, step=0.1, aria_label="Divider"),
     )
     gain = crop["system_psnr_db"] - crop["anchor_psnr_db"]
-    text = f"{title} in frame {example['frame']}, {gain:+.1f} dB. Drag to compare."
+    text = f"{title} in frame {frame}, {gain:+.1f} dB. Drag to compare."
     return tag("figure.crop", slider, tag("figcaption", text, tag("label", tag("input", type="checkbox"), "Source")))

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.resources import files
 from itertools import cycle
 
-from sr_codec.measure.deltas import CURVE_METRICS, tested_systems
-from sr_codec.measure.metrics import METRICS
+from sr_codec.measure.deltas import CURVE_METRICS, is_measured, tested_systems
+from sr_codec.measure.metrics import ALL_METRICS
 from sr_codec.measure.report.charts import Style, legend, rate_chart
 from sr_codec.measure.report.examples import example_section
 from sr_codec.measure.report.markup import Content, Markup, tag
@@ -21,19 +21,22 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-
 _METHOD = (
     "Rate is the size of the raw stream, side information included. Quality is measured on what the decoder makes of "
     "that stream alone, and is the mean over the frames. YUV PSNR weighs the planes 6:1:1.",
+    "Worst regions is no mean over frames, but the luma PSNR of the worst thousandth of all the clip's 16x16 blocks. "
+    "It shows ghosts and lost objects. A stream's worst frame is the one with the lowest luma PSNR, counted from 0.",
     "BD-rate is the mean difference in rate at equal quality, over the qualities that both curves reach, with PCHIP "
     "between the points. BD-PSNR is the mean difference in PSNR at equal rate. Curves take SSIM in dB.",
     "Anchors are plain encodes with the base codec's usual preset, tuned for PSNR. The ladder scales by 1, 4/3, 3/2, "
     "2 or 3 with Lanczos, and counts whichever is best at each quality.",
     "For the crops, the anchor is encoded again to meet the rate of the tested system's middle point. They come from "
-    "the middle frame: of the harder half of its regions, the two where that system gains the most and the least.",
+    "the middle frame: of the harder half of its regions, the two where that system gains the most and the least. "
+    "One more comes from that system's worst frame, around the block with the largest error.",
 )
 
 
 def render_report(results: SweepResults) -> str:
     """The report as one HTML page that needs no other file and no network."""
     styles, clips = _styles(results), results["clips"]
-    metrics = [m for m in CURVE_METRICS if any(m in point["metrics"] for clip in clips for point in clip["points"])]
+    metrics = [m for m in CURVE_METRICS if any(is_measured(point, m) for clip in clips for point in clip["points"])]
     subject = clips[0]["name"] if len(clips) == 1 else f"{len(clips)} clips"
     head = tag(
         "head",
@@ -91,7 +94,7 @@ def _metric_switch(metrics: Sequence[str]) -> Markup:
         tag(
             "label",
             tag("input", type="radio", name="metric", value=name, checked=not index, autocomplete="off"),
-            METRICS[name].label,
+            ALL_METRICS[name].label,
         )
         for index, name in enumerate(metrics)
     ]

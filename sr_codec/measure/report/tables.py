@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
-from sr_codec.measure.deltas import tested_systems
-from sr_codec.measure.metrics import METRICS
+from sr_codec.measure.deltas import is_measured, overall, tested_systems
+from sr_codec.measure.metrics import ALL_METRICS, worst_frame
 from sr_codec.measure.report.charts import Style, swatch
 from sr_codec.measure.report.markup import Content, Markup, tag
 from sr_codec.measure.results import ClipDelta, ClipEntry, MeanDelta, Pairing, Point, SweepResults
@@ -68,14 +68,13 @@ def speed_table(results: SweepResults, styles: Mapping[str, Style]) -> Markup:
 
 
 def point_table(clip: ClipEntry, styles: Mapping[str, Style]) -> Markup:
-    metrics = [name for name in METRICS if any(name in point["metrics"] for point in clip["points"])]
+    metrics = [name for name in ALL_METRICS if any(is_measured(point, name) for point in clip["points"])]
     rows = [
         tag("tr", tag("th", styles[point["system"]].label), (tag("td", cell) for cell in _point_cells(point, metrics)))
         for point in clip["points"]
     ]
-    return _table(
-        "points", ["System", "Asked", "Base", "Bytes", "kb/s", *(METRICS[name].label for name in metrics)], rows
-    )
+    labels = (ALL_METRICS[name].label for name in metrics)
+    return _table("points", ["System", "Asked", "Base", "Bytes", "kb/s", *labels, "Worst frame"], rows)
 
 
 def _point_cells(point: Point, metrics: Sequence[str]) -> Iterator[Content]:
@@ -84,8 +83,11 @@ def _point_cells(point: Point, metrics: Sequence[str]) -> Iterator[Content]:
     yield f"{point['video_bytes']:,}"
     yield f"{point['rate_kbps']:,.1f}"
     for name in metrics:
-        score, decimals = point["metrics"].get(name), METRICS[name].decimals
-        yield score and [f"{score['mean']:.{decimals}f}", tag("small", f"{score['p5']:.{decimals}f}")]
+        score, decimals = point["metrics"].get(name), ALL_METRICS[name].decimals
+        low = score and tag("small", f"{score['p5']:.{decimals}f}")
+        yield [f"{overall(point, name):.{decimals}f}", low] if is_measured(point, name) else None
+    worst = worst_frame(point["metrics"])
+    yield [f"{point['metrics']['psnr_y']['per_frame'][worst]:.2f}", tag("small", f"frame {worst}")]
 
 
 def _table(kind: str, headings: Iterable[Content], rows: Content) -> Markup:
