@@ -119,11 +119,11 @@ def _parse_frames(text: str) -> str:
 
 def _summary(results: SweepResults) -> Iterator[str]:
     from sr_codec.measure.deltas import tested_systems
-    from sr_codec.measure.metrics import WORST_REGIONS
+    from sr_codec.measure.metrics import HEADLINES
 
     for system in tested_systems(results["systems"]):
-        yield from _bd_rates(results, system, "psnr_y", "luma PSNR")
-        yield from _bd_rates(results, system, WORST_REGIONS, "the worst regions")
+        for metric, title in HEADLINES.items():
+            yield from _bd_rates(results, system, metric, title)
 
 
 def _bd_rates(results: SweepResults, system: SystemEntry, metric: str, title: str) -> Iterator[str]:

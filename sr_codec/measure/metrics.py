@@ -46,6 +46,9 @@ WORST_REGIONS: Final = "worst_regions_psnr_db"
 
 ALL_METRICS = {**METRICS, WORST_REGIONS: Metric("Worst regions", "dB", 2)}
 
+HEADLINES = {"psnr_y": "luma PSNR", WORST_REGIONS: "PSNR in the worst regions"}
+"""The metrics that a sweep is summed up by, as a sentence names them."""
+
 
 class Score(TypedDict):
     """One metric over a video: its mean, its 5th percentile, and its value for every frame."""

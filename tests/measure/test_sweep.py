@@ -95,7 +95,7 @@ def test_the_worst_regions_get_bd_rates_and_the_worst_frame_is_shown(ran, clip, 
     assert mean["bd_rate_percent"] == pytest.approx(sr_codec.bd_rate(*curves).value, abs=1e-3)
     assert mean["bd_psnr_db"] == pytest.approx(sr_codec.bd_psnr(*curves).value, abs=1e-3)
     figure = f"{mean['bd_rate_percent']:+.1f}%"
-    assert figure in capsys.readouterr().out.partition("BD-rate on the worst regions")[2]
+    assert figure in capsys.readouterr().out.partition("BD-rate on PSNR in the worst regions")[2]
 
     (example,) = entry["examples"]
     worst, per_frame = example["worst"], example["system_point"]["metrics"]["psnr_y"]["per_frame"]
@@ -105,6 +105,7 @@ def test_the_worst_regions_get_bd_rates_and_the_worst_frame_is_shown(ran, clip, 
     for part in figure, "Worst regions (dB)", f"Its worst frame, {worst['frame']},", worst["system_jpeg"]:
         assert part in page
     assert worst["crop"]["system_png"] in page
+    assert "For the same PSNR in the worst regions" in page
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.resources import files
-from itertools import cycle
+from itertools import cycle, product
 
 from sr_codec.measure.deltas import CURVE_METRICS, is_measured, tested_systems
-from sr_codec.measure.metrics import ALL_METRICS
+from sr_codec.measure.metrics import ALL_METRICS, HEADLINES
 from sr_codec.measure.report.charts import Style, legend, rate_chart
 from sr_codec.measure.report.examples import example_section
 from sr_codec.measure.report.markup import Content, Markup, tag
@@ -70,18 +70,18 @@ def _styles(results: SweepResults) -> dict[str, Style]:
 
 
 def _verdicts(results: SweepResults, styles: Mapping[str, Style]) -> Iterator[Markup]:
-    for system in tested_systems(results["systems"]):
+    for system, (metric, words) in product(tested_systems(results["systems"]), HEADLINES.items()):
         phrases: list[Content] = []
         for mean in results["summary"]:
             rate = mean["bd_rate_percent"]
-            if (mean["system"], mean["metric"]) == (system["name"], "psnr_y") and rate is not None:
+            if (mean["system"], mean["metric"]) == (system["name"], metric) and rate is not None:
                 amount = tag("b.gain", f"{-rate:.1f}% fewer") if rate < 0 else tag("b.loss", f"{rate:.1f}% more")
                 scope = f" (on {mean['clip_count']} of the clips)" if mean["clip_count"] < len(results["clips"]) else ""
                 anchor = re.sub(r"^(Full|Half|Bicubic)", lambda word: word[0].lower(), styles[mean["anchor"]].label)
                 phrases.append([amount, f" bits than {anchor}{scope}"])
         if phrases:
             listed: Content = [[", " if index else "", phrase] for index, phrase in enumerate(phrases)]
-            yield tag("p.verdict", "For the same luma PSNR, ", tag("b", system["label"]), " needs ", listed, ".")
+            yield tag("p.verdict", f"For the same {words}, ", tag("b", system["label"]), " needs ", listed, ".")
 
 
 def _failures(results: SweepResults) -> Content:
@@ -125,7 +125,7 @@ def _clip_section(index: int, clip: ClipEntry, styles: Mapping[str, Style], metr
         tag("h2", clip["name"], tag("small", facts)),
         tag("figure.curves", curves, legend(styles.values())),
         [example_section(clip, example, styles, opened=not n) for n, example in enumerate(clip["examples"])],
-        tag("details", tag("summary", "All points: means, and under them 5th percentiles"), point_table(clip, styles)),
+        tag("details", tag("summary", "All points, with 5th percentiles under the means"), point_table(clip, styles)),
         id=f"clip-{index}",
     )
 
