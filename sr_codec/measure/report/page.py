@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.resources import files
-from itertools import cycle
+from itertools import cycle, product
 
-from sr_codec.measure.deltas import CURVE_METRICS, tested_systems
-from sr_codec.measure.metrics import METRICS
+from sr_codec.measure.deltas import CURVE_METRICS, is_measured, tested_systems
+from sr_codec.measure.metrics import ALL_METRICS, HEADLINES
 from sr_codec.measure.report.charts import Style, legend, rate_chart
 from sr_codec.measure.report.examples import example_section
 from sr_codec.measure.report.markup import Content, Markup, tag
@@ -21,19 +21,22 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-
 _METHOD = (
     "Rate is the size of the raw stream, side information included. Quality is measured on what the decoder makes of "
     "that stream alone, and is the mean over the frames. YUV PSNR weighs the planes 6:1:1.",
+    "Worst regions is no mean over frames, but the luma PSNR of the worst thousandth of all the clip's 16x16 blocks. "
+    "It shows ghosts and lost objects. A stream's worst frame is the one with the lowest luma PSNR, counted from 0.",
     "BD-rate is the mean difference in rate at equal quality, over the qualities that both curves reach, with PCHIP "
     "between the points. BD-PSNR is the mean difference in PSNR at equal rate. Curves take SSIM in dB.",
     "Anchors are plain encodes with the base codec's usual preset, tuned for PSNR. The ladder scales by 1, 4/3, 3/2, "
     "2 or 3 with Lanczos, and counts whichever is best at each quality.",
     "For the crops, the anchor is encoded again to meet the rate of the tested system's middle point. They come from "
-    "the middle frame: of the harder half of its regions, the two where that system gains the most and the least.",
+    "the middle frame: of the harder half of its regions, the two where that system gains the most and the least. "
+    "One more comes from that system's worst frame, around the block with the largest error.",
 )
 
 
 def render_report(results: SweepResults) -> str:
     """The report as one HTML page that needs no other file and no network."""
     styles, clips = _styles(results), results["clips"]
-    metrics = [m for m in CURVE_METRICS if any(m in point["metrics"] for clip in clips for point in clip["points"])]
+    metrics = [m for m in CURVE_METRICS if any(is_measured(point, m) for clip in clips for point in clip["points"])]
     subject = clips[0]["name"] if len(clips) == 1 else f"{len(clips)} clips"
     head = tag(
         "head",
@@ -67,18 +70,18 @@ def _styles(results: SweepResults) -> dict[str, Style]:
 
 
 def _verdicts(results: SweepResults, styles: Mapping[str, Style]) -> Iterator[Markup]:
-    for system in tested_systems(results["systems"]):
+    for system, (metric, words) in product(tested_systems(results["systems"]), HEADLINES.items()):
         phrases: list[Content] = []
         for mean in results["summary"]:
             rate = mean["bd_rate_percent"]
-            if (mean["system"], mean["metric"]) == (system["name"], "psnr_y") and rate is not None:
+            if (mean["system"], mean["metric"]) == (system["name"], metric) and rate is not None:
                 amount = tag("b.gain", f"{-rate:.1f}% fewer") if rate < 0 else tag("b.loss", f"{rate:.1f}% more")
                 scope = f" (on {mean['clip_count']} of the clips)" if mean["clip_count"] < len(results["clips"]) else ""
                 anchor = re.sub(r"^(Full|Half|Bicubic)", lambda word: word[0].lower(), styles[mean["anchor"]].label)
                 phrases.append([amount, f" bits than {anchor}{scope}"])
         if phrases:
             listed: Content = [[", " if index else "", phrase] for index, phrase in enumerate(phrases)]
-            yield tag("p.verdict", "For the same luma PSNR, ", tag("b", system["label"]), " needs ", listed, ".")
+            yield tag("p.verdict", f"For the same {words}, ", tag("b", system["label"]), " needs ", listed, ".")
 
 
 def _failures(results: SweepResults) -> Content:
@@ -91,7 +94,7 @@ def _metric_switch(metrics: Sequence[str]) -> Markup:
         tag(
             "label",
             tag("input", type="radio", name="metric", value=name, checked=not index, autocomplete="off"),
-            METRICS[name].label,
+            ALL_METRICS[name].label,
         )
         for index, name in enumerate(metrics)
     ]
@@ -122,7 +125,7 @@ def _clip_section(index: int, clip: ClipEntry, styles: Mapping[str, Style], metr
         tag("h2", clip["name"], tag("small", facts)),
         tag("figure.curves", curves, legend(styles.values())),
         [example_section(clip, example, styles, opened=not n) for n, example in enumerate(clip["examples"])],
-        tag("details", tag("summary", "All points: means, and under them 5th percentiles"), point_table(clip, styles)),
+        tag("details", tag("summary", "All points, with 5th percentiles under the means"), point_table(clip, styles)),
         id=f"clip-{index}",
     )
 
