@@ -26,7 +26,10 @@ PLANE_WORTH = (1, 1 / 6, 1 / 6)
 REGION_PIXELS = 256
 
 _CHROMA_WEIGHT = 2  # of a chroma sample's squared error, which is typically a third of luma's and on fewer samples
-_KNEE = 5  # in typical errors of the frame: an ordinary encoder leaves about one region in a hundred worse than this
+_BIT_WORTH = 1
+_KNEE_QUANTILE = 0.99  # of a draft's regions: those beyond stand out from what the base encoder ordinarily leaves
+_KNEE_RANGE = (4, 12)  # in mean errors
+_PLAIN_FRAME_POWER = 0.5  # half-way between the mean of the frames' PSNRs (1) and the PSNR of their mean error (0)
 _EMPHASIS = 2  # how many more times the error beyond the knee counts, at least
 _MOST_EMPHASIS = 30
 _WORST_SHARE = 0.005  # of a trial's regions; a smaller share would rest on too few of them
@@ -93,26 +96,26 @@ class Price:
     """
 
     bit_error: float
-    typical_error: float
+    knee: float
     emphasis: int
+    mean_error: float
+    """Of the frames that this price is for."""
 
     @staticmethod
-    def of(outcome: Outcome, pixels: int, qp: float) -> Price:
-        """Beyond the knee, bits are spent at least as freely as a plain encoder at this `qp` spends them on a block
-        that lasts one frame, so that whatever it would show is shown."""
-        bit_error = SLOPE * outcome.error * pixels / (8 * outcome.frame_bytes)
+    def of(frame_bytes: float, frames: Sequence[Regions], qp: float) -> Price:
+        """From the luma errors of a draft at this `qp`. Beyond the knee, bits are spent at least as freely as a plain
+        encoder spends them on a block that lasts one frame, so that whatever it would show is shown."""
+        error = float(np.mean(frames)) + LEAST_ERROR
+        bit_error = _BIT_WORTH * SLOPE * error * frames[0].size * REGION_PIXELS / (8 * frame_bytes)
+        knee = min(max(float(np.quantile(frames, _KNEE_QUANTILE)), _KNEE_RANGE[0] * error), _KNEE_RANGE[1] * error)
         plain_bit_error = 0.85 * 2 ** ((qp + _UNREFERENCED_QP - 12) / 3)  # the usual Lagrange multiplier of H.264
         emphasis = min(max(math.ceil(bit_error / plain_bit_error) - 1, _EMPHASIS), _MOST_EMPHASIS)
-        return Price(bit_error, outcome.error, emphasis)
+        return Price(bit_error, knee, emphasis, error)
 
     def near(self, error: float) -> Price:
         """For a frame of about this error. In a dark or plain one, smaller errors show."""
-        share = min((error + LEAST_ERROR) / self.typical_error, 1)
-        return replace(self, bit_error=self.bit_error * share, typical_error=self.typical_error * share)
-
-    @property
-    def knee(self) -> float:
-        return _KNEE * self.typical_error
+        share = min((error + LEAST_ERROR) / self.mean_error, 1) ** _PLAIN_FRAME_POWER
+        return replace(self, bit_error=self.bit_error * share, knee=self.knee * share)
 
     def region_bits(self, errors: Regions | float) -> Regions:
         felt = errors + self.emphasis * np.maximum(errors - self.knee, 0)

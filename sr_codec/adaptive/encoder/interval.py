@@ -58,7 +58,7 @@ def encode_interval(
             shrunk = job.map(lambda n: shrink(source[n], size, format.bit_depth), range(len(source)))
             small = stack.enter_context(spooled(shrunk, format))
         drafts = [draft_shot(job, source[s.start : s.stop], small[s.start : s.stop], crf) for s in shots]
-        price = price_of(job, drafts, full_size_qp(job, crf, scale))
+        price = price_of(drafts, full_size_qp(job, crf, scale))
         report(0.15)
         planned = [choose_tools(job, draft, price) for draft in drafts]
         inputs = [stack.enter_context(spooled(base_frames(job, shot), format)) for shot in planned]

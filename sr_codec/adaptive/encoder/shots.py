@@ -15,8 +15,10 @@ from sr_codec.adaptive.recipe import MAX_GROUP
 from sr_codec.frame import Frame, Plane
 
 _THUMBNAIL_PIXELS = 60_000
-_UNPREDICTABLE = 0.75
-_JUMP = 1.8
+_UNPREDICTABLE = 0.75  # the novelty from which the frame before is of little use
+_JUMP = 1.8  # over the novelty of recent frames, which tells a cut from noise or fast motion
+_STEEPEST_FADE = 3  # the change in contrast from one frame to the next
+_BAR_RIPPLE = 3 * LEVEL  # what earlier compression leaves in a black bar
 
 
 def find_cuts(job: Job, frames: Iterable[Frame]) -> list[int]:
@@ -63,7 +65,7 @@ def _thumbnail(frame: Frame) -> Pyramid:
 
 
 def _novelty(own: Pyramid, other: Pyramid) -> float:
-    """The cost of predicting a frame from another, over that of predicting each block from its own mean."""
+    """The cost of predicting a frame from another, moved and faded, over that of predicting each block from its mean."""
     rows, columns = own[0].shape
 
     def spread(plane: Plane) -> Plane:
@@ -72,6 +74,20 @@ def _novelty(own: Pyramid, other: Pyramid) -> float:
         )
         return np.asarray(abs(blocks - blocks.mean(1, keepdims=True)).mean(1))
 
-    intra = spread(own[0])
-    inter = spread(own[0] - search(own, other, 16).warp(other[0]))
-    return float(np.minimum(inter, intra).mean() / (intra.mean() + LEVEL / 8))
+    inside = ~_touch_bars(own[0], other[0]).ravel()
+    if not inside.any():
+        inside[:] = True
+    intra = spread(own[0])[inside]
+    moved = search(own, other, 16).warp(other[0])
+    fade = np.clip((intra.mean() + 1) / (spread(other[0])[inside].mean() + 1), 1 / _STEEPEST_FADE, _STEEPEST_FADE)
+    inter = min(np.minimum(spread(own[0] - gain * moved)[inside], intra).mean() for gain in (1, fade))
+    return float(inter / (intra.mean() + LEVEL / 8))
+
+
+def _touch_bars(own: Plane, other: Plane) -> Plane:
+    """The 16x16 blocks that hold a row or a column that is flat across both frames. The sharp edge of a letterbox is
+    the same in every shot, and would make any frame look predictable."""
+    rows, columns = (
+        (np.maximum(np.ptp(own, axis), np.ptp(other, axis)) <= _BAR_RIPPLE).reshape(-1, 16).any(1) for axis in (1, 0)
+    )
+    return np.asarray(rows[:, None] | columns)

@@ -27,6 +27,7 @@ from sr_codec.frame import Frame, Packet, Planes
 log = logging.getLogger(__name__)
 
 _QP_PER_HALVING = 2  # with half the frames, each serves twice as long, which the base encoder cannot know
+_QP_PER_PLAINER = 0
 _STILLS_WORTH_TRYING = 0.25  # the loss by scaling, over the coding error, below which still blocks never pay
 _NETWORK_GAIN = 0.05  # in cost: the network recovers some of what still blocks would, and does not run on them
 _PREFILTER_FRAMES = 13
@@ -89,11 +90,11 @@ def draft_shot(job: Job, source: Spool, small: Spool, crf: float) -> Draft:
     return Draft(shot, packets, errors, scaling_error)
 
 
-def price_of(job: Job, drafts: Sequence[Draft], qp: float) -> Price:
+def price_of(drafts: Sequence[Draft], qp: float) -> Price:
     """One price for all shots, so that no shot pays more for a like gain than another."""
     frames = sum(len(draft.shot.source) for draft in drafts)
-    outcome = Outcome.of(sum(draft.size_bytes for draft in drafts) / frames, [e for d in drafts for e in d.errors])
-    return Price.of(outcome, job.size[0] * job.size[1], qp)
+    errors = [frame for draft in drafts for frame in draft.errors]
+    return Price.of(sum(draft.size_bytes for draft in drafts) / frames, errors, qp)
 
 
 def choose_tools(job: Job, draft: Draft, price: Price) -> Shot:
@@ -105,7 +106,8 @@ def choose_tools(job: Job, draft: Draft, price: Price) -> Shot:
         shot = replace(shot, stills=stills)
     else:
         shot = replace(shot, dropped=frozenset(drops.frames))
-    shot = replace(shot, prefilter=_prefilter_pays(job, shot))
+    plainness = math.log2(min(typical([float(e.mean()) for e in draft.errors]) / price.mean_error, 1))
+    shot = replace(shot, prefilter=_prefilter_pays(job, shot), crf=job.codec.coarser(shot.crf, _QP_PER_PLAINER * plainness))
     log.info(
         "shot at %.2f s: %d of %d frames dropped, still blocks %s, prefilter %s",
         *(shot.source.times[0][0], len(shot.dropped), len(shot.source), _on(shot.stills), _on(shot.prefilter)),
