@@ -16,7 +16,7 @@ OWN_KEY_INTERVAL = 250
 
 
 class Effort(Enum):
-    """How hard the encoder works. All but the first are for adaptive mode, whose small bases make slow settings cheap."""
+    """How hard the encoder works. Adaptive mode's small bases make slow settings cheap."""
 
     PLAIN = auto()
     """The encoder's own default."""
@@ -39,7 +39,6 @@ class Tuning:
     effort: Effort = Effort.PLAIN
     pixels: int = 1
     """Of a picture, in whole macroblocks."""
-    bit_depth: int = 8
     own_keys: bool = False
     """The encoder places key frames as it does by default, at most 250 frames apart."""
     frugality: float = 1.0

@@ -62,7 +62,7 @@ def encode(
     crf = None if bitrate else codec.clamped(codec.default_crf if crf is None else crf)
     pixels = 256 * -(-format.width // 16) * -(-format.height // 16)
     own_keys = keys is None and not paper_gop
-    tuning = Tuning(crf, bitrate or None, threads, paper_gop, stillness, effort, pixels, format.bit_depth, own_keys)
+    tuning = Tuning(crf, bitrate or None, threads, paper_gop, stillness, effort, pixels, own_keys)
     if paper_gop:
         keys = range(0, 1 << 62, PAPER_KEY_INTERVAL)
     keys = () if keys is None else keys

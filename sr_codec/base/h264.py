@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 
 from sr_codec.base.annexb import START_CODE, AnnexBCodec, units
@@ -18,8 +17,7 @@ _PAPER_GOP = {
     "open-gop": 1,
     "ratetol": 0.2,  # with so many I frames, the default overshoots a bitrate for many seconds
 }
-_QCOMP = (0.6, 0.5)  # for a picture that all moves, and one that is all still; less would starve what moves
-_QP_CEILING = 5  # above the CRF: what nothing is predicted from gets no coarser than in a plain encode
+_QCOMP = (0.57, 0.47)  # for a picture that all moves, and one that is all still; less would starve what moves
 _MEDIUM = {"bframes": 8, "b-adapt": 2, "subme": 10, "trellis": 2, "direct": "auto", "partitions": "all"}
 _MEDIUM |= {"aq-mode": 1, "aq-strength": 0.01}  # subme 10 chooses each block's QP, but only if this is on
 _EFFORTS: dict[Effort, tuple[int, Mapping[str, object]]] = {  # reference frames, and changes to the preset
@@ -34,8 +32,6 @@ def _worked_harder(tuning: Tuning) -> dict[str, object]:
     wanted, changes = _EFFORTS[tuning.effort]
     # Each shot is a run of its own, and without `stitchable` its CRF would be in the parameter sets.
     params = {"stitchable": 1, "rc-lookahead": look_ahead(tuning.pixels), "ref": references(tuning.pixels, wanted)}
-    if tuning.crf:
-        params["qpmax"] = math.ceil(tuning.crf + _QP_CEILING) + 6 * (tuning.bit_depth - 8)
     return {**params, **changes}
 
 

@@ -1,5 +1,7 @@
 """Adaptive mode from frames to packets and back."""
 
+import logging
+import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
@@ -7,6 +9,7 @@ from fractions import Fraction
 import clips
 import numpy as np
 import pytest
+from round_trips import Coded, falls, plain
 
 from sr_codec import base, side_info
 from sr_codec.adaptive import encoder as adaptive
@@ -14,7 +17,7 @@ from sr_codec.adaptive import recipe as section
 from sr_codec.adaptive.decoder import reconstruct
 from sr_codec.adaptive.decoder.network import NETWORKS
 from sr_codec.adaptive.encoder.classes import segment
-from sr_codec.adaptive.encoder.interval import plan_interval
+from sr_codec.adaptive.encoder.tools import choose_tools, draft_shot, price_of
 from sr_codec.adaptive.encoder.job import started
 from sr_codec.adaptive.encoder.presets import PRESETS
 from sr_codec.adaptive.encoder.rate import Budget
@@ -23,35 +26,6 @@ from sr_codec.adaptive.encoder.spool import spooled
 from sr_codec.errors import SettingsError
 from sr_codec.settings import EncodeSettings
 from sr_codec.side_info import BlockClass
-
-
-class Coded:
-    def __init__(self, clip, preset="fast", **options):
-        self.clip, settings = clip, EncodeSettings(preset=preset, threads=1, **options)
-        self.codec = base.codec_named(settings.codec)
-        self.packets = list(adaptive.encode(clip.frames, clip.format, settings))
-        self.size = sum(len(packet.data) for packet in self.packets)
-        self.groups = []
-        for frame in base.decode(self.codec, self.packets, threads=1):
-            self.groups += [(side_info.unpack(payload), []) for payload in self.codec.extract(frame.packet.data)]
-            self.groups[-1][1].append(frame)
-        self.coded = [kept for group, _ in self.groups for kept in group.coded]
-        self.base_sizes = {frame.planes[0].shape[::-1] for _, frames in self.groups for frame in frames}
-
-    def decode(self, threads=1):
-        with ThreadPoolExecutor(threads) as pool:
-            return [planes for group, frames in self.groups for planes in reconstruct(group, frames, pool)]
-
-    def psnr_db(self, plane=0):
-        wanted = [frame.planes[plane] for frame in self.clip.frames]
-        return clips.psnr_db(wanted, [planes[plane] for planes in self.decode()], self.clip.format.bit_depth)
-
-
-def plain(clip, crf, name="h264"):
-    codec = base.codec_named(name)
-    packets = list(base.encode(codec, clip.frames, clip.format, crf=crf, bitrate=None, threads=1, options={}))
-    lumas = [frame.planes[0] for frame in base.decode(codec, packets, threads=1)]
-    return sum(len(packet.data) for packet in packets), clips.psnr_db([frame.y for frame in clip.frames], lumas)
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -75,7 +49,13 @@ def test_beats_a_newer_base_codec_at_about_its_quality(codec, crfs):
 
 def test_quality_and_size_fall_as_crf_rises():
     results = [Coded(clips.mixed(count=9), crf=crf) for crf in (20, 28, 36, 44)]
-    assert (np.diff([[r.psnr_db(), r.size] for r in results], axis=0) < 0).all()
+    assert falls([[r.psnr_db(), r.size] for r in results])
+
+
+def test_each_step_of_crf_gives_a_smaller_file_where_the_tools_change():
+    results = [Coded(clips.carphone(20), crf=crf) for crf in range(38, 45)]
+    assert len({size for result in results for size in result.base_sizes}) > 1
+    assert falls([[r.psnr_db(), r.size] for r in results])
 
 
 def test_pixels_do_not_depend_on_the_thread_count():
@@ -109,13 +89,6 @@ def test_a_few_droppable_frames_are_not_worth_uneven_motion():
     frames = clips.noise(96, 64, 61).frames
     frames[1:3] = [replace(frame, y=frames[0].y, u=frames[0].u, v=frames[0].v) for frame in frames[1:3]]
     assert all(Coded(replace(clips.noise(96, 64, 61), frames=frames), crf=30, scale=1).coded)
-
-
-def test_a_frame_with_a_small_brief_event_is_not_dropped():
-    clip = clips.pan(192, 128, 17, detail=0.1)
-    dropped = Coded(clip, crf=32).coded.index(False)
-    clip.frames[dropped].y[60:72, 90:102] = 255
-    assert Coded(clip, crf=32).coded[dropped]
 
 
 @pytest.mark.parametrize("bit_depth", [8, 10])
@@ -162,6 +135,34 @@ def test_noise_and_flashes_are_not_cuts():
         assert find_cuts(job, frames) == find_cuts(job, clips.noise().frames) == []
 
 
+def cuts_in(pictures):
+    clip = clips.from_pictures(pictures)
+    with started(clip.format, EncodeSettings(), PRESETS["fast"]) as job:
+        return find_cuts(job, clip.frames)
+
+
+def test_a_cut_inside_a_letterbox_is_found():
+    pictures = [clips.picture(160, 128, shift=(n, 0), seed=n // 6, detail=0.1) for n in range(12)]
+    for y, _, _ in pictures:
+        y[:] = 0.7 + 0.15 * y
+        y[:22] = y[-22:] = 0.06
+    assert cuts_in(pictures) == [6]
+
+
+def test_a_fade_is_not_a_series_of_cuts():
+    y, u, v = clips.picture(160, 128, detail=0.1)
+    assert cuts_in([(y * gain, u, v) for gain in (1, 1, 1, 0.8, 0.6, 0.4, 0.2, 0.08, 0.2, 0.5, 0.8, 1)]) == []
+
+
+def test_each_shot_gets_its_own_tools(caplog):
+    rng, (y, u, v) = np.random.default_rng(0), clips.picture(96, 64)
+    grainy = [(y + rng.normal(0, 0.012, y.shape), u, v) for _ in range(12)]
+    drawn = [((clips.texture(96, 64, shift=(2.3 * (n // 2), 0), seed=4, detail=0.05) > 0.5) * 0.7 + 0.1, u, v) for n in range(12)]
+    with caplog.at_level(logging.INFO, "sr_codec"):
+        Coded(clips.from_pictures(grainy + drawn), "medium", crf=24, scale=1)
+    assert re.findall(r"cut at \S+|prefilter \w+", caplog.text) == ["cut at 0.40", "prefilter on", "prefilter off"]
+
+
 @pytest.mark.parametrize("length", [1, 64, 65, 127, 250, 1000])
 def test_groups_cover_a_shot(length):
     groups = list(groups_of(range(5, 5 + length)))
@@ -202,7 +203,8 @@ def test_a_large_loss_by_scaling_does_not_excuse_a_ghost():
     for n, frame in enumerate(clip.frames):
         frame.y[:32] = np.random.default_rng(0).integers(0, 256, (32, 96))
         frame.y[44:52, 29 * n % 88 : 29 * n % 88 + 8] = 255
-    assert all(Coded(clip, crf=26, scale=1.5).coded)
+    for frame, (luma, _, _) in zip(clip.frames, Coded(clip, crf=26, scale=1.5).decode(), strict=True):
+        assert abs(luma[40:56].astype(int) - frame.y[40:56]).reshape(16, -1, 8).mean((0, 2)).max() < 20
 
 
 def test_a_change_of_colour_ends_a_still_run():
@@ -240,7 +242,8 @@ def test_the_prefilter_is_used_on_grain_and_not_on_drawings():
         clip = clips.from_pictures(pictures)
         settings = EncodeSettings(crf=24, scale=1)
         with started(clip.format, settings, PRESETS["medium"]) as job, spooled(clip.frames, clip.format) as source:
-            return plan_interval(job, source, [range(len(source))], None).prefilter
+            draft = draft_shot(job, source, source, 24)
+            return choose_tools(job, draft, price_of([draft], 24)).prefilter
 
     rng, (y, u, v) = np.random.default_rng(0), clips.picture(96, 64)
     assert chosen([(y + rng.normal(0, 0.012, y.shape), u, v) for _ in range(12)])

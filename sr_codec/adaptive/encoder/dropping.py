@@ -18,10 +18,10 @@ from sr_codec.adaptive.encoder.spool import Spool
 from sr_codec.adaptive.recipe import Recipe
 from sr_codec.frame import Packet, Planes
 
-_SAVED = (
-    1.2  # by dropping a frame, in units of the smallest draft frame near it: the base's references also reach further
-)
-_SAVED_MIDDLE = 1.0  # and by dropping the middle one of three
+# What dropping a frame saves, in units of the smallest draft frame near it. That is more than the frame's own bytes,
+# because the base encoder's references then reach further.
+_SAVED = 1.4
+_SAVED_MIDDLE = 1.2  # for the middle one of three
 _LEAST_GAIN = 0.02  # of a group's bits: a few gaps make the motion uneven, which costs the base more than they save
 _LONGEST_FRAME = 8  # in frames of the nominal rate; a stock player would show the wrong picture for too long
 

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 _QP_PER_DOUBLING = 6  # at twice the scale a base sample's error covers four pixels, which this fall in QP makes up for
 _QP_PER_LONGER_RUN = 1.5  # a still scene is coded this much finer each time that its key frame serves twice as long
 _SLOPE_QP = 6  # between the two trials that measure how fast the error falls with the rate
-_SLOPE_RANGE = (0.8, 3)
+_SLOPE_RANGE = (0.8, 4)
 _SCALE_BONUS = 0.07  # in ln(rate) for each doubling of the scale: the network gains more on a smaller base
 _SMOOTH_SCALE_BONUS = 0.02  # the same for a base codec that smooths, which leaves it less to gain
 _HARMLESS_LOSS = 0.12  # by scaling, as a share of the whole error: the search starts at the last scale below this
@@ -107,7 +107,8 @@ class ScaleSearch:
         first, second = self._trial(scale, crf), self._trial(scale, other)
         rate_change = math.log(first.frame_bytes / second.frame_bytes)
         slope = (second.log_error - first.log_error) / rate_change if rate_change else SLOPE
-        return min(max(slope, _SLOPE_RANGE[0]), _SLOPE_RANGE[1])
+        # Two short trials give a noisy figure, which would make the size jump about from one CRF to the next.
+        return math.sqrt(SLOPE * min(max(slope, _SLOPE_RANGE[0]), _SLOPE_RANGE[1]))
 
     def _stills_beat(self, scale: float, scales: Sequence[float], error: float) -> bool:
         """Whether a limit on the base's size loses so much that half size with artificial motion would lose less."""

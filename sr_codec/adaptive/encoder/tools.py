@@ -9,11 +9,13 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import islice
 
+import numpy as np
+
 from sr_codec.adaptive.decoder.artificial_motion import StillBlocks, is_half
 from sr_codec.adaptive.decoder.scaling import upscale
 from sr_codec.adaptive.decoder.working import Size, widen
 from sr_codec.adaptive.encoder.classes import stillness_of
-from sr_codec.adaptive.encoder.cost import Outcome, Price, Regions, luma_errors, typical
+from sr_codec.adaptive.encoder.cost import LEAST_ERROR, Outcome, Price, Regions, luma_errors, typical
 from sr_codec.adaptive.encoder.dropping import Drops, frames_to_drop
 from sr_codec.adaptive.encoder.job import Job
 from sr_codec.adaptive.encoder.prefilter import prefiltered
@@ -27,7 +29,8 @@ from sr_codec.frame import Frame, Packet, Planes
 log = logging.getLogger(__name__)
 
 _QP_PER_HALVING = 2  # with half the frames, each serves twice as long, which the base encoder cannot know
-_QP_PER_PLAINER = 0
+_QP_PER_PLAINER = 1  # finer for each halving of a shot's error below the mean: titles and dark shots are cheap to clean
+_PLAINEST = 1 / 16
 _STILLS_WORTH_TRYING = 0.25  # the loss by scaling, over the coding error, below which still blocks never pay
 _NETWORK_GAIN = 0.05  # in cost: the network recovers some of what still blocks would, and does not run on them
 _PREFILTER_FRAMES = 13
@@ -106,8 +109,7 @@ def choose_tools(job: Job, draft: Draft, price: Price) -> Shot:
         shot = replace(shot, stills=stills)
     else:
         shot = replace(shot, dropped=frozenset(drops.frames))
-    plainness = math.log2(min(typical([float(e.mean()) for e in draft.errors]) / price.mean_error, 1))
-    shot = replace(shot, prefilter=_prefilter_pays(job, shot), crf=job.codec.coarser(shot.crf, _QP_PER_PLAINER * plainness))
+    shot = replace(shot, prefilter=_prefilter_pays(job, shot), crf=_shot_crf(job, draft, price))
     log.info(
         "shot at %.2f s: %d of %d frames dropped, still blocks %s, prefilter %s",
         *(shot.source.times[0][0], len(shot.dropped), len(shot.source), _on(shot.stills), _on(shot.prefilter)),
@@ -128,6 +130,11 @@ def base_frames(job: Job, shot: Shot) -> Iterator[Frame]:
             if phases:
                 phases.show(picture, n - group.start)
             yield Frame(*picture, times[n][0], sum((duration for _, duration in times[n:end]), Fraction()))
+
+
+def _shot_crf(job: Job, draft: Draft, price: Price) -> float:
+    share = (float(np.mean(draft.errors)) + LEAST_ERROR) / price.mean_error
+    return job.codec.coarser(draft.shot.crf, _QP_PER_PLAINER * math.log2(min(max(share, _PLAINEST), 1)))
 
 
 def _try_stills(job: Job, draft: Draft) -> tuple[dict[range, StillMap], float]:

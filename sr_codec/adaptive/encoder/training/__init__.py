@@ -30,6 +30,10 @@ _LEAST_BYTES = 8_000  # of base in an interval; on less, no useful change pays
 _LEAST_UPDATES = 100
 _FULL_INTERVAL = 250  # frames: the preset's number of updates is for this many
 _REFERENCE_WEIGHTS = 8_000  # and for a network of about this many weights
+_STEP = 8  # of the quantiser; finer steps cost more bits than they gain, and at 13 a tenth of the gain is lost
+_SHRINKAGE = 0.5  # where the base has a byte for each weight; this and the power keep the change near 2% of the base
+_SHRINKAGE_POWER = 0.55
+_SHRINKAGE_RANGE = (0.02, 0.6)
 _PATCHES = 3000  # about 70 MB
 _TRAINING_PIXELS = 40e6  # in the frames that patches come from, unless that is fewer than the next
 _LEAST_FRAMES = 24
@@ -130,7 +134,8 @@ def _schedule(job: Job, network: Network, groups: Sequence[CodedGroup]) -> Sched
     updates = round(job.preset.updates * length * math.sqrt(_REFERENCE_WEIGHTS / weight_count))
     if base_bytes < _LEAST_BYTES or updates < _LEAST_UPDATES:
         return None
-    return Schedule(updates, 13, 0.1)
+    shrinkage = _SHRINKAGE * (weight_count / base_bytes) ** _SHRINKAGE_POWER
+    return Schedule(updates, _STEP, min(max(shrinkage, _SHRINKAGE_RANGE[0]), _SHRINKAGE_RANGE[1]))
 
 
 def _log_errors(job: Job, networks: Sequence[Network], groups: Sequence[CodedGroup]) -> np.ndarray:

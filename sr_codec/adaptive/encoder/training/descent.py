@@ -17,7 +17,7 @@ from sr_codec.adaptive.weights import MAX_LEVEL, STEP_UNIT
 
 _BATCH = 16
 _BATCH_PARTS = 2  # fixed, so that the weights do not depend on the number of threads
-_RATE = 6e-3
+_RATE = 5e-3
 _WARM_UP_STEPS = 20
 _FREE_SHARE = 0.55  # of the steps, before weights begin to be fixed
 _FIXING_ROUNDS = 12
