@@ -70,6 +70,21 @@ class Frame:
         return self.y, self.u, self.v
 
 
+@dataclass(frozen=True, eq=False)
+class AnnotatedFrame(Frame):
+    """A frame on its way from one file to another, with what changes along a video besides the samples.
+
+    `captions` are ATSC A/53 triplets. `pixel_aspect` is set where it is not that of the video's format.
+    """
+
+    captions: bytes = b""
+    pixel_aspect: Fraction | None = None
+
+
+def pixel_aspect_of(frame: Frame, format: VideoFormat) -> Fraction:
+    return (frame.pixel_aspect if isinstance(frame, AnnotatedFrame) else None) or format.pixel_aspect
+
+
 @dataclass(frozen=True)
 class Packet:
     """One coded base frame, in the byte format of the codec's raw stream. Packets travel in decoding order.

@@ -13,6 +13,7 @@ from sr_codec.checks import check_threads
 from sr_codec.errors import InputError, NewerStreamError, StreamError
 from sr_codec.frame import ANY_SIZE, Frame, VideoFormat
 from sr_codec.media import InputOptions, PathLike, check_frame_output, open_frame_writer
+from sr_codec.media.failures import reporting_ffmpeg_errors
 from sr_codec.media.location import is_file
 from sr_codec.media.packet_source import PacketSource
 from sr_codec.pipeline.decoding import decode_packets, find_first_group
@@ -32,7 +33,8 @@ class Decoder:
 
     def __init__(self, source: PathLike, *, options: InputOptions | None = None, threads: int | None = None) -> None:
         check_threads(threads)
-        self._input = stream = PacketSource(source, options)
+        with reporting_ffmpeg_errors(source):
+            self._input = stream = PacketSource(source, options)
         try:
             with naming_errors(stream.name):
                 max_size = stream.options.max_size
@@ -93,6 +95,7 @@ def decode(
     check_frame_output(output, force=force, source=source)
     count, duration = 0, Fraction(0)
     with (
+        reporting_ffmpeg_errors(source),
         Decoder(source, options=options, threads=threads) as decoder,
         open_frame_writer(output, decoder.format, source=decoder._input, force=force) as writer,
     ):
@@ -120,9 +123,10 @@ def is_stream(path: PathLike) -> bool:
 
 @contextmanager
 def naming_errors(name: str) -> Iterator[None]:
-    """Put the file's name in front of the codec's errors."""
+    """Put the file's name in front of the codec's errors, and of FFmpeg's."""
     try:
-        yield
+        with reporting_ffmpeg_errors(name):
+            yield
     except StreamError as error:
         if str(error).startswith(f"{name}: "):
             raise

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import queue
 import threading
 from collections import deque
@@ -18,10 +19,13 @@ from sr_codec.api.summary import Progress, Summary
 from sr_codec.errors import OutputError
 from sr_codec.frame import Frame, Packet, Planes, VideoFormat
 from sr_codec.media import InputOptions, PathLike, Source, open_source
-from sr_codec.media.packet_writer import check_packet_output, write_packets
+from sr_codec.media.failures import reporting_ffmpeg_errors
+from sr_codec.media.packet_writer import check_packet_output, signalled, write_packets
 from sr_codec.pipeline.encoding import check_settings, encode_frames
 from sr_codec.pipeline.modes import encoder_of
 from sr_codec.settings import EncodeSettings
+
+log = logging.getLogger(__name__)
 
 
 def encode(
@@ -47,8 +51,13 @@ def encode(
     check_settings(settings)
     check_packet_output(output, codec, force=force, source=source)
     tally = _Tally()
-    with open_source(source, options, threads=settings.threads) as video, ExitStack() as cleanup:
+    with (
+        reporting_ffmpeg_errors(source),
+        open_source(source, options, threads=settings.threads) as video,
+        ExitStack() as cleanup,
+    ):
         check_settings(settings, video.format)
+        _warn_of_deep_h264(settings, video.format)
         chunking.check(video)
         settings = _with_chosen_scale(video, settings)
 
@@ -61,9 +70,15 @@ def encode(
             tally.frames, packets = cleanup.enter_context(encode_in_chunks(video, output, settings, chunking, progress))
         else:
             packets = encode_frames(tally.count_frames(video.frames()), video.format, settings, report)
+        packets = signalled(packets, codec, video.format, video.presentation.siting)
         counted = tally.count_packets(packets, None if chunking.wanted else report)
         write_packets(output, codec, video.format, counted, source=video, force=force)
     return tally.summary()
+
+
+def _warn_of_deep_h264(settings: EncodeSettings, format: VideoFormat) -> None:
+    if settings.codec == "h264" and format.bit_depth > 8:
+        log.warning("few players take 10-bit H.264: --bit-depth 8 suits them all, and hevc or av1 keep the 10 bits")
 
 
 def _with_chosen_scale(video: Source, settings: EncodeSettings) -> EncodeSettings:
@@ -122,6 +137,7 @@ class Encoder:
         codec = base.codec_named(settings.codec)
         check_settings(settings, format)
         check_packet_output(output, codec, force=force)
+        _warn_of_deep_h264(settings, format)
         self._step = 1 / format.frame_rate
         self._due = Fraction(0)
         self._queue: queue.Queue[Frame | _Abandoned | None] = queue.Queue(2)
@@ -131,8 +147,10 @@ class Encoder:
 
         def run() -> None:
             try:
-                packets = encode_frames(tally.count_frames(self._received()), format, settings)
-                write_packets(output, codec, format, tally.count_packets(packets), force=force)
+                with reporting_ffmpeg_errors(output):
+                    packets = encode_frames(tally.count_frames(self._received()), format, settings)
+                    packets = signalled(packets, codec, format, "left")
+                    write_packets(output, codec, format, tally.count_packets(packets), force=force)
             except BaseException as error:
                 self._error = error
 

@@ -19,8 +19,10 @@ from sr_codec.media import (
     open_frame_writer,
     open_source,
 )
+from sr_codec.media.failures import reporting_ffmpeg_errors
 
 
+@reporting_ffmpeg_errors()
 def enhance(
     source: PathLike,
     output: PathLike,

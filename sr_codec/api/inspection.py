@@ -15,6 +15,7 @@ from sr_codec.checks import check_count
 from sr_codec.errors import InputError, NewerStreamError, SettingsError, StreamError
 from sr_codec.frame import Packet, VideoFormat, max_pixels
 from sr_codec.media import InputOptions, PathLike, atomic_output
+from sr_codec.media.failures import reporting_ffmpeg_errors
 from sr_codec.media.packet_source import PacketSource
 from sr_codec.media.packet_writer import base_size
 from sr_codec.pipeline.decoding import class_map, find_first_group, read_message
@@ -71,6 +72,7 @@ class _Census:
                 self.blocks += len(durations) * np.bincount(classes.ravel(), minlength=len(BlockClass))
 
 
+@reporting_ffmpeg_errors()
 def info(source: PathLike, *, options: InputOptions | None = None) -> StreamInfo:
     """Read all of `source`'s side information. Of `options`, only `strict` and `max_size` apply."""
     census = _Census()
@@ -105,6 +107,7 @@ def info(source: PathLike, *, options: InputOptions | None = None) -> StreamInfo
     )
 
 
+@reporting_ffmpeg_errors()
 def draw_map(
     source: PathLike, output: PathLike, *, frame: int = 0, options: InputOptions | None = None, force: bool = False
 ) -> None:

@@ -41,10 +41,14 @@ class AnnexBCodec(BaseCodec):
         return self.sei_header
 
     def embed(self, data: bytes, payload: bytes) -> bytes:
+        return self.with_sei(data, USER_DATA_UNREGISTERED, PROJECT_UUID + payload)
+
+    def with_sei(self, data: bytes, kind: int, body: bytes) -> bytes:
+        """Return a packet's data with one more SEI message, just before the first slice."""
         for offset, unit in units(data):
             if self.unit_type(unit) in self.slice_types:
                 # A zero byte that opens the access unit stays in front, and so passes to the SEI.
-                sei = self.sei_header_before(unit) + _escape(_sei_message(PROJECT_UUID + payload) + _STOP_BIT)
+                sei = self.sei_header_before(unit) + _escape(_sei_message(kind, body) + _STOP_BIT)
                 return data[:offset] + START_CODE + sei + data[offset:]
         raise ValueError("the packet holds no slice")
 
@@ -79,9 +83,9 @@ def _escape(body: bytes) -> bytes:
     return _NEEDS_ESCAPE.sub(b"\x00\x00\x03", body)
 
 
-def _sei_message(body: bytes) -> bytes:
+def _sei_message(kind: int, body: bytes) -> bytes:
     full, rest = divmod(len(body), 255)
-    return bytes([USER_DATA_UNREGISTERED]) + b"\xff" * full + bytes([rest]) + body
+    return bytes([kind]) + b"\xff" * full + bytes([rest]) + body
 
 
 def _read_sei_number(body: bytes, position: int) -> tuple[int, int]:

@@ -63,7 +63,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _process_hooks():
             args = build_parser().parse_args(_protect_file_names(sys.argv[1:] if argv is None else argv))
-            status = args.run(args)
+            from sr_codec.media.failures import reporting_ffmpeg_errors  # heavy, and of no use to --help
+
+            with reporting_ffmpeg_errors():
+                status = args.run(args)
             sys.stdout.flush()
             return int(status or 0)
     except Error as error:

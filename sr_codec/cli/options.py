@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Subparsers: TypeAlias = "argparse._SubParsersAction[Any]"
 Value = TypeVar("Value")
 
-_INPUT_OPTIONS = ("start", "duration", "size", "fps", "pix_fmt", "strict", "max_size")
+_INPUT_OPTIONS = ("start", "duration", "size", "fps", "pix_fmt", "strict", "max_size", "bit_depth", "ca_file")
 
 
 class Parser(argparse.ArgumentParser):
@@ -61,7 +61,7 @@ def add_base_options(add: Callable[..., object]) -> None:
 
 
 def add_input_options(parser: argparse.ArgumentParser, *, span: bool = True, raw: bool = True) -> None:
-    """Add --strict and --max-size; with `span`, --start and --duration; with `raw`, --size, --fps and --pix-fmt."""
+    """Add what every input takes; with `span`, --start and --duration; with `raw`, what any video as a source takes."""
     add = parser.add_argument_group("input").add_argument
     if span:
         add("--start", type=checked(parse_time), metavar="T", help="begin here: seconds or [H:]M:S")
@@ -75,8 +75,10 @@ def add_input_options(parser: argparse.ArgumentParser, *, span: bool = True, raw
             help="frame rate of an input without times (default: its own, or 25)",
         )
         add("--pix-fmt", metavar="NAME", help="pixel format of raw video (default yuv420p)")
+        add("--bit-depth", type=checked(parse_count), metavar="N", help="convert the video to 8 or 10 bits")
     add("--strict", action="store_true", help="fail on damaged or truncated input, in place of a warning")
     add("--max-size", type=checked(parse_size), metavar="WxH", help="refuse larger pictures (default 8192x8192)")
+    add("--ca-file", metavar="FILE", help="check an HTTPS server against these authorities, not the system's")
 
 
 def input_options(args: argparse.Namespace) -> InputOptions:

@@ -21,6 +21,8 @@ class ContainerKind:
     """Whether it holds tags, rotation, chapters and HDR metadata."""
     has_attachments: bool = False
     has_covers: bool = False
+    stereo_modes: frozenset[int] = frozenset()
+    """The packings of stereo 3D that it can state, by Matroska's numbers."""
 
     @property
     def is_matroska(self) -> bool:
@@ -40,6 +42,7 @@ CONTAINERS = {
         _names("mov_text dvd_subtitle"),
         "mov_text",
         has_covers=True,
+        stereo_modes=frozenset((1, 3)),
     ),
     ".mkv": ContainerKind(
         "matroska",
@@ -49,8 +52,17 @@ CONTAINERS = {
         _names("subrip ass webvtt dvd_subtitle dvb_subtitle hdmv_pgs_subtitle"),
         "subrip",
         has_attachments=True,
+        stereo_modes=frozenset(range(1, 15)),
     ),
-    ".webm": ContainerKind("webm", _names("av1"), _names("opus vorbis"), "libopus", _names("webvtt"), "webvtt"),
+    ".webm": ContainerKind(
+        "webm",
+        _names("av1"),
+        _names("opus vorbis"),
+        "libopus",
+        _names("webvtt"),
+        "webvtt",
+        stereo_modes=frozenset((1, 2, 3, 11)),
+    ),
     ".ts": ContainerKind(
         "mpegts",
         _names("h264 mpeg4 hevc"),
@@ -70,11 +82,13 @@ class Carriage:
     matroska_id: str
     to_raw: str = "null"
     """The bitstream filter that turns a container's packets into those of the raw stream."""
+    allows_new_parameter_sets: bool = False
+    """Whether MP4 has a sample entry under which they may change within the track."""
 
 
 CARRIAGE = {
-    "h264": Carriage("V_MPEG4/ISO/AVC", "h264_mp4toannexb"),
-    "hevc": Carriage("V_MPEGH/ISO/HEVC", "hevc_mp4toannexb"),
+    "h264": Carriage("V_MPEG4/ISO/AVC", "h264_mp4toannexb", allows_new_parameter_sets=True),
+    "hevc": Carriage("V_MPEGH/ISO/HEVC", "hevc_mp4toannexb", allows_new_parameter_sets=True),
     "mpeg4": Carriage("V_MPEG4/ISO/ASP", "dump_extra"),
     "av1": Carriage("V_AV1"),
     "ffv1": Carriage("V_FFV1"),

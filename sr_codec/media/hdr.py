@@ -26,11 +26,6 @@ class HdrMetadata:
         return bool(self.chromaticities or self.luminance or self.light_levels)
 
 
-def has_dynamic_metadata(picture: av.VideoFrame) -> bool:
-    """Whether the video has Dolby Vision or HDR10+, whose metadata changes from scene to scene."""
-    return any(side_data(picture, kind) for kind in (SideDataType.DOVI_RPU_BUFFER, SideDataType.DYNAMIC_HDR_PLUS))
-
-
 def read_hdr_metadata(picture: av.VideoFrame) -> HdrMetadata:
     """From FFmpeg's AVMasteringDisplayMetadata and AVContentLightMetadata structures."""
     levels = side_data(picture, SideDataType.CONTENT_LIGHT_LEVEL)

@@ -8,29 +8,49 @@ from fractions import Fraction
 from pathlib import Path
 
 from sr_codec.frame import VideoFormat
-from sr_codec.media.hdr import HdrMetadata
+from sr_codec.media.presentation import Presentation
 
 _EBML, _DOC_TYPE, _SEGMENT, _INFO, _TIMESTAMP_SCALE = 0x1A45DFA3, 0x4282, 0x18538067, 0x1549A966, 0x2AD7B1
 _TRACKS, _TRACK_ENTRY, _TRACK_NUMBER, _TRACK_TYPE, _CODEC_ID = 0x1654AE6B, 0xAE, 0xD7, 0x83, 0x86
 _VIDEO, _PIXEL_WIDTH, _PIXEL_HEIGHT, _COLOUR, _MASTERING = 0xE0, 0xB0, 0xBA, 0x55B0, 0x55D0
-_MAX_CLL, _RED_X, _LUMINANCE_MAX = 0x55BC, 0x55D1, 0x55D9  # each the first of a run of consecutive IDs
+# Each of these is the first of a run of consecutive IDs.
+_MAX_CLL, _RED_X, _LUMINANCE_MAX, _SITING_ACROSS, _YAW = 0x55BC, 0x55D1, 0x55D9, 0x55B7, 0x7673
 _CLUSTER, _TIMESTAMP, _CODEC_DELAY = 0x1F43B675, 0xE7, 0x56AA
 _NAME, _VOID, _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = 0x536E, 0xEC, 0x54B0, 0x54BA, 0x54B2
-_UNIT_ASPECT_RATIO = 3
+_DISPLAY = (_DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT)
+_STEREO_MODE, _PROJECTION, _PROJECTION_TYPE, _PROJECTION_PRIVATE = 0x53B8, 0x7670, 0x7671, 0x7672
+_UNIT_ASPECT_RATIO, _UNIT_UNKNOWN = 3, 4
+_EYE_SHAPES = {**dict.fromkeys((1, 8, 9, 11), Fraction(1, 2)), **dict.fromkeys((2, 3, 6, 7), Fraction(2))}
 _HEADER_BYTES = 1 << 20
 
 RESERVE = "~" * 64
-"""At the end of the first track's title, this keeps room for `state_aspect_ratio`."""
+"""At the end of the first track's title, this keeps room for `state_display`."""
+
+SITINGS = {"left": (1, 2), "center": (2, 2), "topleft": (1, 1), "top": (2, 1)}
+"""The chroma sitings that Matroska can state, across and down: 1 is with the luma sample, 2 halfway to the next."""
 
 
-def video_header(codec_id: str, width: int, height: int, hdr: HdrMetadata) -> bytes:
+def video_header(codec_id: str, width: int, height: int, presentation: Presentation) -> bytes:
     """A file with one video track and no frames. FFmpeg reads it into a stream that can serve as a template."""
-    mastering = _floats(_RED_X, hdr.chromaticities) + _floats(_LUMINANCE_MAX, hdr.luminance)
-    levels = b"".join(_integer(_MAX_CLL + n, level) for n, level in enumerate(hdr.light_levels))
-    colour = _element(_COLOUR, levels, _element(_MASTERING, mastering)) if hdr else b""
-    video = _element(_VIDEO, _integer(_PIXEL_WIDTH, width), _integer(_PIXEL_HEIGHT, height), colour)
-    track = _integer(_TRACK_NUMBER, 1) + _integer(_TRACK_TYPE, 1) + _element(_CODEC_ID, codec_id.encode()) + video
-    return _file_of(track)
+    video = _integer(_PIXEL_WIDTH, width) + _integer(_PIXEL_HEIGHT, height) + _colour(presentation)
+    if presentation.stereo_mode:
+        video += _integer(_STEREO_MODE, presentation.stereo_mode)
+    if projection := presentation.projection:
+        mapping = _integer(_PROJECTION_TYPE, projection.kind) + _element(_PROJECTION_PRIVATE, projection.private)
+        video += _element(_PROJECTION, mapping, _floats(_YAW, projection.pose))
+    track = _integer(_TRACK_NUMBER, 1) + _integer(_TRACK_TYPE, 1) + _element(_CODEC_ID, codec_id.encode())
+    return _file_of(track + _element(_VIDEO, video))
+
+
+def _colour(presentation: Presentation) -> bytes:
+    colour = b""
+    if hdr := presentation.hdr:
+        colour += b"".join(_integer(_MAX_CLL + n, level) for n, level in enumerate(hdr.light_levels))
+        colour += _element(_MASTERING, _floats(_RED_X, hdr.chromaticities), _floats(_LUMINANCE_MAX, hdr.luminance))
+    colour += b"".join(
+        _integer(_SITING_ACROSS + n, code) for n, code in enumerate(SITINGS.get(presentation.siting, ()))
+    )
+    return _element(_COLOUR, colour)
 
 
 def with_codec_delay(header: bytes, delay: Fraction) -> bytes:
@@ -55,22 +75,32 @@ def _first_track(data: bytes) -> slice:
     return found
 
 
-def state_aspect_ratio(path: Path, format: VideoFormat, *, in_pixels: bool) -> None:
-    """Give the first track of a finished file its display size, in place of RESERVE. The file must have no CRCs.
+def display_size(format: VideoFormat, stereo_mode: int, *, in_pixels: bool) -> bytes:
+    """The elements that give a video's shape, which for stereo 3D is that of one eye's view."""
+    aspect = format.pixel_aspect * Fraction(format.width, format.height) * _EYE_SHAPES.get(stereo_mode, 1)
+    aspect = aspect.limit_denominator(1 << 16)
+    size = (round(aspect * format.height), format.height) if in_pixels else (aspect.numerator, aspect.denominator)
+    display = _integer(_DISPLAY_WIDTH, size[0]) + _integer(_DISPLAY_HEIGHT, size[1])
+    return display if in_pixels else display + _integer(_DISPLAY_UNIT, _UNIT_ASPECT_RATIO)
+
+
+def no_display_size() -> bytes:
+    """The element that leaves the shape to the bitstream."""
+    return _integer(_DISPLAY_UNIT, _UNIT_UNKNOWN)
+
+
+def state_display(path: Path, display: bytes) -> None:
+    """Give the first track of a finished file these elements, in place of RESERVE. The file must have no CRCs.
 
     FFmpeg's muxer takes the ratio from a field that PyAV does not reach, and neither AV1 nor FFV1 makes up for that.
     """
-    aspect = (format.pixel_aspect * Fraction(format.width, format.height)).limit_denominator(1 << 16)
-    size = (round(aspect * format.height), format.height) if in_pixels else (aspect.numerator, aspect.denominator)
-    display = _integer(_DISPLAY_WIDTH, size[0]) + _integer(_DISPLAY_HEIGHT, size[1])
-    display += b"" if in_pixels else _integer(_DISPLAY_UNIT, _UNIT_ASPECT_RATIO)
     with path.open("r+b") as file:
         data = file.read(_HEADER_BYTES)
         entry = _first_track(data)
         parts = []
         for identifier, whole, body in _children(data, entry):
             if identifier == _VIDEO:
-                kept = (data[part] for name, part, _ in _children(data, body) if name != _DISPLAY_UNIT)
+                kept = (data[part] for name, part, _ in _children(data, body) if name not in _DISPLAY)
                 parts.append(_element(_VIDEO, *kept, display))
             elif identifier != _NAME:
                 parts.append(data[whole])

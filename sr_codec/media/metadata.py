@@ -1,4 +1,4 @@
-"""Carry an input's tags and chapters into an output."""
+"""Carry an input's tags, track flags and chapters into an output."""
 
 from __future__ import annotations
 
@@ -8,20 +8,22 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from av.container import OutputContainer
+from av.stream import Disposition, Stream
 
+from sr_codec.media import account, mp4
+from sr_codec.media.account import Account, content_tags, meaningful_tags
 from sr_codec.media.containers import ContainerKind
-from sr_codec.media.demuxer import Demuxer, fraction, is_cover
+from sr_codec.media.demuxer import Demuxer, fraction
+from sr_codec.media.main_video import is_cover
 from sr_codec.media.reading import Input
 
 if TYPE_CHECKING:
     from av.container.core import Chapter
 
-# Tags that describe the old file's encoding or structure, not its content.
-_STALE_TAGS = re.compile(
-    r"(encoder|duration|bps|number_of_\w+|_statistics_\w+|major_brand|minor_version|compatible_brands|vendor_id"
-    r"|timecode)(-\w+)?",
-    re.IGNORECASE,
-)
+_MP4_TRACK_TAGS = re.compile(r"language=[a-z]{3}|(title|creation_time|handler_name)=.*", re.DOTALL)
+_TRANSPORT_FLAGS = Disposition.default | Disposition.hearing_impaired | Disposition.visual_impaired
+_MATROSKA_FLAGS = _TRANSPORT_FLAGS | Disposition.forced | Disposition.comment | Disposition.original | Disposition.dub
+_IMPLIED_FLAGS = Disposition.captions | Disposition.descriptions  # by those for the hard of hearing and the blind
 # What FFmpeg can write into MP4's usual, iTunes-style list.
 _ITUNES_TAGS = re.compile(
     r"title|artist|album|album_artist|composer|date|comment|genre|copyright|grouping|lyrics|description|synopsis|show"
@@ -31,29 +33,69 @@ _ITUNES_TAGS = re.compile(
 )
 
 
-def content_tags(tags: dict[str, str]) -> dict[str, str]:
-    return {key: value for key, value in tags.items() if not _STALE_TAGS.fullmatch(key)}
-
-
 def needs_keyed_tags(demuxer: Demuxer) -> bool:
     """Whether an MP4 is to have QuickTime's keyed tags, which take any name but no cover, for the usual list."""
     return bool(_unusual_tags(demuxer)) and not any(map(is_cover, demuxer.container.streams))
 
 
-def copy_metadata(source: Input, demuxer: Demuxer, container: OutputContainer, kind: ContainerKind) -> list[str]:
-    """Return what the container cannot hold, in words."""
-    tags, chapters = content_tags(demuxer.container.metadata), list(_chapters(source, demuxer))
-    container.metadata.update(tags)
-    if not kind.has_tags:
-        return [name for name, content in (("tags", tags), ("chapters", chapters)) if content]
-    container.set_chapters(chapters)
-    if kind.muxer == "mp4" and not needs_keyed_tags(demuxer):
-        return [f"tag {name}" for name in _unusual_tags(demuxer)]
-    return []
+class Labeller:
+    """Writes the tags and flags of a file and its tracks. `edits` collects what an MP4's muxer would lose."""
+
+    def __init__(self, kind: ContainerKind, ledger: Account, edits: mp4.Edits) -> None:
+        self._kind, self._account, self._edits = kind, ledger, edits
+
+    def label_file(self, source: Input, demuxer: Demuxer, container: OutputContainer) -> None:
+        tags = _portable(demuxer.container.metadata)
+        container.metadata.update(tags)
+        if self._kind.has_tags:
+            container.set_chapters(list(_chapters(source, demuxer)))
+            unheld = _unusual_tags(demuxer) if self._kind.muxer == "mp4" and not needs_keyed_tags(demuxer) else []
+            self._account.kept(account.CHAPTERS, *(account.tag(name) for name in tags if name not in unheld))
+
+    def label(self, source: Stream, target: Stream, *, is_main_video: bool = False) -> None:
+        tags = _portable(source.metadata)
+        if source.container.format.name.startswith("mov") and "name" in tags:  # FFmpeg reads back a title as this
+            self._account.kept(account.tag("name"))
+            tags.setdefault("title", tags.pop("name"))
+        flags = Disposition.default if is_main_video else source.disposition
+        target.metadata.update(tags)
+        target.disposition = flags
+        if is_cover(source):
+            return
+        held = [name for name in tags if self._kind.has_tags or (name == "language" and not is_main_video)]
+        if is_main_video:
+            self._account.kept(*map(account.tag, held))
+        else:
+            self._account_for(
+                source, [name for name in meaningful_tags(source.metadata) if name not in ("name", *held)]
+            )
+        if self._kind.muxer == "mp4":
+            self._label_in_mp4(target, tags, flags)
+
+    def _account_for(self, source: Stream, lost_tags: list[str]) -> None:
+        for name in lost_tags:
+            self._account.left_out(account.Item("tags", f"tag {name} of {account.track(source).words}"))
+        if self._kind.muxer != "mp4":
+            held = (_MATROSKA_FLAGS if self._kind.is_matroska else _TRANSPORT_FLAGS) | _IMPLIED_FLAGS
+            for flag in source.disposition & ~held:
+                self._account.left_out(account.side_datum(f"flag {flag.name}", source))
+
+    def _label_in_mp4(self, target: Stream, tags: dict[str, str], flags: Disposition) -> None:
+        """MP4's own flags and tags are written for players, and the exact ones beside them for `decode`."""
+        rest = {name: value for name, value in tags.items() if not _MP4_TRACK_TAGS.fullmatch(f"{name}={value}")}
+        if rest or flags != Disposition.default:
+            self._edits.labels[target.index] = mp4.Labels(int(flags), rest)
+        if target.type == "subtitle" and not flags & Disposition.default:
+            self._edits.disabled.add(target.index)
+
+
+def _portable(tags: dict[str, str]) -> dict[str, str]:
+    """Without the timecode, which counts the frames of the old video."""
+    return {name: value for name, value in content_tags(tags).items() if name.lower() != "timecode"}
 
 
 def _unusual_tags(demuxer: Demuxer) -> list[str]:
-    return [name for name in content_tags(demuxer.container.metadata) if not _ITUNES_TAGS.fullmatch(name)]
+    return [name for name in _portable(demuxer.container.metadata) if not _ITUNES_TAGS.fullmatch(name)]
 
 
 def _chapters(source: Input, demuxer: Demuxer) -> Iterator[Chapter]:

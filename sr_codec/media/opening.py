@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+import os
 import re
-import warnings
+import ssl
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import av
 from av.container import InputContainer
+from av.stream import Disposition
 
 from sr_codec.errors import InputError, SettingsError
 from sr_codec.frame import max_pixels
+from sr_codec.media import mp4, watchdog
+from sr_codec.media.failures import cause_of, hearing_errors, logged_cause
 from sr_codec.media.location import Location
-from sr_codec.media.options import InputOptions, exact
+from sr_codec.media.options import InputOptions, Span, exact
 
 DEFAULT_RATE = Fraction(25)
 
-# Old files have tags that are not UTF-8. PyAV 19 takes them as they are, and has no such argument.
-_LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 _RAW_SUFFIXES = (".yuv", ".rgb", ".raw")
 _NETWORK_PROTOCOLS = "http,https,httpproxy,ftp,rtmp,rtmps,rtp,srt,tcp,tls,udp,crypto"
 _TEXT_DEMUXERS = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would render these as terminal art
@@ -30,28 +35,74 @@ _RAW_STREAM_SIGNATURES = {
     "m4v": re.compile(rb"\0\0\x01(\xb0.\0\0\x01|\0\0\0\x01\x20)", re.DOTALL),
     "obu": re.compile(rb"\x12\0\x0a"),
 }
+# Nor do they believe in a transport stream of a few packets.
+_TRANSPORT_SIGNATURE = re.compile(rb"G\x40[\0\x11].{185}G", re.DOTALL)
+_ALL = 1 << 60
+_SEARCH_MARGIN_S = 10
+_TRACK_FLAGS = sum(Disposition) & ~(Disposition.attached_pic | Disposition.timed_thumbnails)
 
-# Which demuxer takes a file is known only once it is open, so options go to demuxers that have no use for them.
-warnings.filterwarnings("ignore", "The demuxer did not use these options", module=re.escape(__name__))
 
+def open_container(location: Location, options: InputOptions, *, thorough: bool = False) -> InputContainer:
+    """Open `location`. A local file reaches no network, whatever it names, and a URL reaches no local file.
 
-def open_container(location: Location, options: InputOptions) -> InputContainer:
-    """Open `location`. A local file reaches no network, whatever it names, and a URL reaches no local file."""
+    `thorough` looks for tracks up to the end of the selected span, and leaves the container there.
+    """
     if _is_raw_video(location, options):
         return _open_raw_video(location, options)
+    demuxer, settings = _choose_demuxer(location, options)
+    if thorough:
+        settings |= _search_settings(Span.selected_by(options).end)
+    if not location.repeatable:  # a file's PIDs are followed by opening it again, which loses nothing
+        settings["merge_pmt_versions"] = "1"
     try:
-        container = _open(location, options, *_choose_demuxer(location, options))
+        container = _open(location, options, demuxer, settings)
     except av.FFmpegError as error:
         if options.size and location.path:
             return _open_raw_video(location, options)
-        cause = "is not a video file, or its header is damaged"
-        if isinstance(error, OSError):
-            cause = f"cannot be read: {error.strerror}"
-        raise InputError(f"{location.name}: {cause}") from error
+        raise InputError(f"{location.name}: {_why_not_open(location, error)}") from error
     if container.format.name in _TEXT_DEMUXERS:
         container.close()
         raise InputError(f"{location.name}: is not a video file")
+    if location.path and container.format.name.startswith("mov"):
+        _restore_labels(container, location.path)
     return container
+
+
+def open_stretch(location: Location, options: InputOptions, start: int, end: int) -> InputContainer:
+    """Open the bytes from `start` to `end` of a transport stream, with every track that they hold."""
+    url = f"subfile,,start,{start},end,{end},,:{location.url}"
+    container = _open(replace(location, url=url), options, "mpegts", _search_settings(None), "subfile,file")
+    container.seek(0, unsupported_byte_offset=True)
+    return container
+
+
+def read_packets(container: InputContainer) -> Iterator[av.Packet[Any]]:
+    """The packets of the tracks that were found on opening."""
+    with suppress(IndexError):  # at the end, PyAV trips over any track that has appeared since
+        yield from (packet for packet in container.demux() if packet.size)
+
+
+def _search_settings(seconds: Fraction | None) -> dict[str, str]:
+    """Probe this far or to the end, without keeping what was read."""
+    limit = _ALL if seconds is None else min(round((seconds + _SEARCH_MARGIN_S) * av.time_base), _ALL)
+    return {"fflags": "+nobuffer", "probesize": str(_ALL), "analyzeduration": str(limit), "scan_all_pmts": "1"}
+
+
+def _why_not_open(location: Location, error: av.FFmpegError) -> str:
+    logged = logged_cause(error)
+    if location.is_remote and "certificate" in logged.lower():
+        return f"the server's certificate is not accepted ({logged}); --ca-file names an authority to trust"
+    if isinstance(error, OSError) or (location.is_remote and not isinstance(error, av.InvalidDataError)):
+        return f"cannot be read: {cause_of(error)}"
+    return "is not a video file, or its header is damaged" + (f" ({logged})" if logged else "")
+
+
+def _restore_labels(container: InputContainer, path: Path) -> None:
+    labels = mp4.read_labels(path)
+    for stream in container.streams:
+        if stream.index in labels:
+            stream.disposition = Disposition(labels[stream.index].flags & _TRACK_FLAGS)
+            stream.metadata.update(labels[stream.index].tags)
 
 
 def _is_raw_video(location: Location, options: InputOptions) -> bool:
@@ -67,26 +118,39 @@ def _choose_demuxer(location: Location, options: InputOptions) -> tuple[str | No
     for demuxer, signature in _RAW_STREAM_SIGNATURES.items():
         if signature.match(location.head):
             return demuxer, rate
+    if _TRANSPORT_SIGNATURE.match(location.head):
+        return "mpegts", {}
     return None, {**rate, "pattern_type": "none"}
 
 
-def _open(location: Location, options: InputOptions, demuxer: str | None, settings: dict[str, str]) -> InputContainer:
-    protocols = _NETWORK_PROTOCOLS if location.is_remote else "file"
+def _open(
+    location: Location, options: InputOptions, demuxer: str | None, settings: dict[str, str], protocols: str = "file"
+) -> InputContainer:
+    if location.is_remote:
+        protocols, settings = _NETWORK_PROTOCOLS, settings | _tls_settings(options)
     file = location.pipe or location.url
     try:
-        container: InputContainer = av.open(
-            file,
-            "r",
-            format=demuxer,
-            options={"max_pixels": str(max_pixels(options.max_size))},
-            container_options={**settings, "protocol_whitelist": protocols},
-            buffer_size=1 << 16,
-            **_LENIENT_TAGS,
-        )
+        with hearing_errors():
+            container: InputContainer = av.open(
+                file,
+                "r",
+                format=demuxer,
+                options={"max_pixels": str(max_pixels(options.max_size))},
+                container_options={**settings, "protocol_whitelist": protocols},
+                buffer_size=1 << 16,
+                metadata_errors="replace",  # old files have tags that are not UTF-8
+                timeout=watchdog.TIMEOUT_S + 1 if location.is_remote else None,  # frees the watchdog's thread
+            )
     finally:
         if location.pipe:
             location.pipe.check()
     return container
+
+
+def _tls_settings(options: InputOptions) -> dict[str, str]:
+    """The FFmpeg in PyAV's wheels looks for the authorities where its build machine had them, so Python is asked."""
+    authorities = options.ca_file or ssl.get_default_verify_paths().cafile
+    return {"tls_verify": "1", **({"ca_file": os.fspath(authorities)} if authorities else {})}
 
 
 def _open_raw_video(location: Location, options: InputOptions) -> InputContainer:
@@ -103,7 +167,7 @@ def _open_raw_video(location: Location, options: InputOptions) -> InputContainer
     try:
         return _open(location, options, "rawvideo", settings)
     except av.FFmpegError as error:
-        raise InputError(f"{location.name}: cannot be read as raw video: {error.strerror}") from error
+        raise InputError(f"{location.name}: cannot be read as raw video: {cause_of(error)}") from error
 
 
 def check_raw_length(location: Location, options: InputOptions) -> None:

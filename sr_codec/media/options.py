@@ -21,8 +21,9 @@ class InputOptions:
     """What to take from an input, and what a file cannot say about itself.
 
     `start` and `duration` are seconds from the beginning of the file. `size` and `pix_fmt` describe raw video, and
-    `fps` any input without times of its own; other inputs ignore them. `strict` makes damage an error, and
-    pictures past `max_size` are refused.
+    `fps` any input without times of its own; other inputs ignore them. `bit_depth` converts the video to 8 or 10
+    bits. `strict` makes damage an error, and pictures past `max_size` are refused. `ca_file` names the certificate
+    authorities that a TLS server is checked against, in place of the system's.
     """
 
     start: float | Fraction = 0
@@ -32,6 +33,8 @@ class InputOptions:
     pix_fmt: str = "yuv420p"
     strict: bool = False
     max_size: tuple[int, int] = MAX_SIZE
+    bit_depth: int | None = None
+    ca_file: PathLike | None = None
 
     def __post_init__(self) -> None:
         if not _is_number(self.start) or self.start < 0:
@@ -44,6 +47,10 @@ class InputOptions:
             object.__setattr__(self, "size", checked_size("size", self.size, _SIDE_RANGE))
         object.__setattr__(self, "max_size", checked_size("max_size", self.max_size, _SIDE_RANGE))
         check_flag("strict", self.strict)
+        if self.bit_depth is not None and (not isinstance(self.bit_depth, int) or self.bit_depth not in (8, 10)):
+            refuse("bit_depth", self.bit_depth, "8 or 10")
+        if self.ca_file is not None and not (isinstance(self.ca_file, str | os.PathLike) and _is_file(self.ca_file)):
+            refuse("ca_file", self.ca_file, "a file of certificates in PEM format")
 
 
 @dataclass(frozen=True)
@@ -65,6 +72,10 @@ class Span:
 def exact(value: float | Fraction) -> Fraction:
     """The decimal number that was meant: 0.1 is one tenth, not the float nearest to it."""
     return Fraction(str(value))
+
+
+def _is_file(path: PathLike) -> bool:
+    return os.path.isfile(path)  # noqa: PTH113 (never raises)
 
 
 def _is_number(value: object) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -12,12 +13,16 @@ import av
 from av.bitstream import BitStreamFilterContext
 
 from sr_codec import base
+from sr_codec.base.captions import extract_captions
 from sr_codec.errors import StreamError
 from sr_codec.frame import Packet
+from sr_codec.media import account
+from sr_codec.media.captions import Caption, read_captions
 from sr_codec.media.containers import CARRIAGE
 from sr_codec.media.demuxer import Demuxer
-from sr_codec.media.hdr import read_hdr_metadata
+from sr_codec.media.failures import cause_of
 from sr_codec.media.options import InputOptions, PathLike
+from sr_codec.media.presentation import Presentation, read_presentation
 from sr_codec.media.reading import SEEK_MARGINS, Input
 from sr_codec.pipeline.decoding import read_message
 
@@ -39,7 +44,7 @@ class PacketSource(Input):
             coded = self.demuxer.packets()
             first = list(itertools.islice(coded, 1))
             self._coded = itertools.chain(first, coded)
-            if first and not self.demuxer.is_raw_stream:
+            if first:
                 self._inspect(first[0])
         except BaseException:
             self.close()
@@ -49,19 +54,31 @@ class PacketSource(Input):
         decoder = self.demuxer.video.codec_context
         # Copying a raw stream into MP4, ffmpeg makes up times that start below zero, which hides the first frames.
         made_up = first.pts == first.dts and decoder.has_b_frames
-        if first.pts is not None and (made_up or not first.is_discard):
+        if first.pts is not None and not self.demuxer.is_raw_stream and (made_up or not first.is_discard):
             self.origin = min(self.origin, first.pts * self.demuxer.time_base)
-        if decoder.format and decoder.format.components[0].bits > 8:  # PyAV shows a stream's side data only on frames
-            try:
-                pictures = decoder.decode(first) + decoder.decode(None)
-            except av.FFmpegError:
-                return
-            self.hdr = read_hdr_metadata(pictures[0]) if pictures else self.hdr
+        listing, index = self.demuxer.listing, self.demuxer.video.index
+        presentation = Presentation(siting=listing.sitings.get(index, "left"))
+        is_deep = decoder.format and decoder.format.components[0].bits > 8
+        if is_deep or listing.side_data.get(index):  # PyAV shows the contents of side data only on frames
+            with suppress(av.FFmpegError):
+                for picture in (decoder.decode(first) + decoder.decode(None))[:1]:
+                    presentation = read_presentation(picture, presentation.siting)
+        self._present(presentation)
+
+    def captions(self) -> Iterator[Caption] | None:
+        """The closed captions, if there are any and they can be read apart from the packets."""
+        captions = read_captions(self) if self.seekable and not self.demuxer.is_raw_stream else iter(())
+        if (first := next(captions, None)) is None:
+            return None
+        self.note(account.CAPTIONS)
+        return itertools.chain([first], captions)
 
     def packets(self) -> Iterator[Packet]:
         """The packets in decoding order. Call it once."""
         for packet in self._from_entry_point(self.span.start):
             self.bytes_read += len(packet.data)
+            if account.CAPTIONS not in self.side_data and extract_captions(packet.data):
+                self.note(account.CAPTIONS)
             yield packet
 
     def _from_entry_point(self, start: Fraction) -> Iterator[Packet]:
@@ -113,12 +130,8 @@ class PacketSource(Input):
                 yield from [Packet(bytes(raw), raw.is_keyframe, time, duration) for raw in to_raw.filter(packet)]
             except av.FFmpegError:
                 damaged_at = self._end if damaged_at is None else damaged_at
-        if demuxer.is_raw_stream:  # it has no times
-            if demuxer.was_cut_short():
-                self.report_fault("is cut short, or damaged so that the rest cannot be read", None)
-        elif demuxer.was_cut_short():
-            self.report_fault("is cut short: it stops", self._end)
-        elif damaged_at is not None:
+        cut_short = self.report_end(demuxer, None if demuxer.is_raw_stream else self._end)
+        if damaged_at is not None and not cut_short and not demuxer.is_raw_stream:
             self.report_fault("is damaged", damaged_at)
 
     def _filter(self, demuxer: Demuxer) -> BitStreamFilterContext:
@@ -126,5 +139,5 @@ class PacketSource(Input):
             try:
                 return BitStreamFilterContext(CARRIAGE[self.codec_name].to_raw, demuxer.video)
             except av.FFmpegError as error:
-                raise StreamError(f"{self.name}: the video's header is damaged") from error
+                raise StreamError(f"{self.name}: the video's header is damaged ({cause_of(error)})") from error
         return BitStreamFilterContext("null", demuxer.video)

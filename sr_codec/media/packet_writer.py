@@ -4,25 +4,28 @@ from __future__ import annotations
 
 import itertools
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
 from sr_codec import base
+from sr_codec.base.signalling import restate, states_siting
 from sr_codec.checks import either
 from sr_codec.errors import SettingsError
-from sr_codec.frame import Packet, VideoFormat
+from sr_codec.frame import ANY_SIZE, Colour, Packet, VideoFormat
+from sr_codec.media import account
 from sr_codec.media.atomic import atomic_output, check_output
 from sr_codec.media.containers import CONTAINERS
 from sr_codec.media.muxer import VideoTrack, open_muxer
 from sr_codec.media.options import PathLike
 from sr_codec.media.pictures import UNSPECIFIED, assumed_matrix
-from sr_codec.media.reading import Input
-from sr_codec.media.tracks import other_content
+from sr_codec.media.reading import Input, video_only
+from sr_codec.pipeline.messages import read_message
 
 log = logging.getLogger(__name__)
 
+_DROPPED_FROM = Fraction(3, 2)  # frame periods
 _MAX_ASPECT_TERM = 65_535  # the most that H.264 and HEVC can state
 
 
@@ -56,14 +59,12 @@ def write_packets(
         log.warning("%s has no rotation flag: players show the base unturned, and decoding restores it", suffix)
     if not kind and format.pixel_aspect != 1 and not codec.states_aspect:
         log.warning("%s has no pixel aspect: players show square pixels, and decoding restores it", suffix)
-    if source and source.hdr and not (kind and kind.has_tags):
-        source.notify(f"left out of the {suffix} output: HDR mastering metadata")
-    if source and not kind and (others := other_content(source.demuxer)):
-        source.notify(f"left out of the raw stream: {', '.join(others)}")
+    siting = source.presentation.siting if source else "left"
+    held = (account.CAPTIONS, account.SITING) if states_siting(codec, siting) else (account.CAPTIONS,)
     with atomic_output(path, force=force) as temporary:
         if kind is None:
-            with temporary.open("wb") as file:
-                file.writelines(packet.data for packet in packets)
+            with temporary.open("wb") as file, video_only(source, "raw stream", held):
+                file.writelines(packet.data for packet in _noticing_drops(packets, format))
             return
         if source:  # the encoder reads far ahead before its first packet
             source.demuxer.claim_parked()
@@ -71,10 +72,36 @@ def write_packets(
         first = next(rest)
         size = base_size(codec, first)
         assert size is not None
-        track = VideoTrack(codec.name, _base_format(format, *size), codec.headers(first.data))
+        track = VideoTrack(codec.name, _base_format(format, *size), codec.headers(first.data), held)
         with open_muxer(temporary, kind, track, source) as muxer:
             for packet in itertools.chain([first], rest):
+                if codec.states_aspect and _changes_aspect(codec, packet, format):
+                    muxer.let_aspect_vary()
                 muxer.write(packet)
+
+
+def signalled(packets: Iterable[Packet], codec: base.BaseCodec, format: VideoFormat, siting: str) -> Iterator[Packet]:
+    """The packets of a video whose full size is `format`, with headers that give players its colours."""
+    colour = _base_colour(format)
+    for packet in packets:
+        yield replace(packet, data=restate(codec, packet.data, format.colour, colour, siting)) if packet.key else packet
+
+
+def _noticing_drops(packets: Iterable[Packet], format: VideoFormat) -> Iterator[Packet]:
+    said = False
+    for packet in packets:
+        if not said and (packet.duration or 0) * format.frame_rate >= _DROPPED_FROM:
+            said = True
+            log.warning(
+                "a raw stream has no times, so stock players run it fast where frames were dropped or are held; "
+                "decoding restores the times, and a container keeps them"
+            )
+        yield packet
+
+
+def _changes_aspect(codec: base.BaseCodec, packet: Packet, format: VideoFormat) -> bool:
+    message = read_message(codec, packet, ANY_SIZE) if packet.key else None
+    return bool(message and message.group and message.group.format.pixel_aspect != format.pixel_aspect)
 
 
 def base_size(codec: base.BaseCodec, key: Packet, max_pixels: int | None = None) -> tuple[int, int] | None:
@@ -93,7 +120,11 @@ def _base_format(full: VideoFormat, width: int, height: int) -> VideoFormat:
     """The tags with which a stock player shows the base in the shape and colours of the source."""
     aspect = full.pixel_aspect * Fraction(full.width * height, full.height * width)
     aspect = aspect.limit_denominator(max(int(_MAX_ASPECT_TERM / max(float(aspect), 1)), 1))
-    colour, matrix = full.colour, assumed_matrix(full.width, full.height)
-    if colour.matrix == UNSPECIFIED and matrix != assumed_matrix(width, height):
-        colour = replace(colour, matrix=matrix)
-    return replace(full, width=width, height=height, pixel_aspect=aspect, colour=colour)
+    return replace(full, width=width, height=height, pixel_aspect=aspect, colour=_base_colour(full))
+
+
+def _base_colour(full: VideoFormat) -> Colour:
+    """Players guess an untagged matrix by the size, so the small base of HD video must not leave them to guess."""
+    matrix = assumed_matrix(full.width, full.height)
+    is_hd = matrix != assumed_matrix(1, 1)
+    return replace(full.colour, matrix=matrix) if is_hd and full.colour.matrix == UNSPECIFIED else full.colour

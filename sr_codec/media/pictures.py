@@ -21,6 +21,7 @@ from sr_codec.frame import Colour, Frame, Plane, Planes, VideoFormat
 UNSPECIFIED = 2
 _BT709, _BT601, _BT2020 = 1, 6, 9
 _MATRICES = {_BT709: Colorspace.ITU709, 4: Colorspace.FCC, 7: Colorspace.SMPTE240M, _BT2020: Colorspace.BT2020}
+_SAME_SHAPE = 0.01
 _RESAMPLING = Interpolation.LANCZOS | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INP
 
 
@@ -35,22 +36,53 @@ def side_data(picture: av.VideoFrame, kind: SideDataType) -> bytes | None:
     return None if entry is None else bytes(entry)
 
 
+def side_data_kinds(picture: av.VideoFrame) -> list[str]:
+    """The names of FFmpeg's AVFrameSideDataType."""
+    return [kind.name for kind in SideDataContainer(picture)]  # type: ignore[call-arg]
+
+
 class Converter:
-    """Brings every picture of a video to 4:2:0 at the size and depth of the first. `notify` hears what was changed."""
+    """Brings every picture of a video to 4:2:0 at the size and depth of the first. `notify` hears what was changed.
+
+    `crop` is what the container hides at the left, right, top and bottom of the first picture.
+    """
 
     def __init__(
-        self, first: av.VideoFrame, frame_rate: Fraction, pixel_aspect: Fraction, notify: Callable[[str], None]
+        self,
+        first: av.VideoFrame,
+        frame_rate: Fraction,
+        pixel_aspect: Fraction,
+        notify: Callable[[str], None],
+        *,
+        crop: tuple[int, ...] = (0, 0, 0, 0),
+        bit_depth: int | None = None,
     ) -> None:
         self._notify = notify
         self._reformatter = VideoReformatter()
+        self._size = first.width, first.height
+        self._left, right, self._top, bottom = crop
+        self._pixel_format = PIXEL_FORMATS[depth := bit_depth or _nearest_depth(first)]
         rotation, self._mirrored = _orientation(first)
-        depth = 8 if max(component.bits for component in first.format.components) <= 8 else 10
-        self.format = VideoFormat(first.width, first.height, frame_rate, depth, pixel_aspect, rotation, _colour(first))
-        self._pixel_format = PIXEL_FORMATS[depth]
+        width, height = first.width - self._left - right, first.height - self._top - bottom
+        self.format = VideoFormat(width, height, frame_rate, depth, pixel_aspect, rotation, _colour(first))
+
+    def pixel_aspect(self, picture: av.VideoFrame, own: Fraction) -> Fraction | None:
+        """What keeps the shape of `picture`, whose pixels have their `own` aspect; None if the format's does."""
+        aspect = own * Fraction(picture.width, picture.height) / Fraction(*self._size)
+        return None if abs(aspect / self.format.pixel_aspect - 1) < _SAME_SHAPE else aspect.limit_denominator(1 << 14)
+
+    def siting(self, first: av.VideoFrame, stated: str | None) -> str:
+        """Where the converted chroma samples lie. Scaling puts them midway along each side that it halves."""
+        if _is_grey(first):
+            return "left"
+        if _is_rgb(first) or first.format.chroma_width(2) != 1:
+            return "center"
+        stated = stated or "left"
+        return stated if first.format.chroma_height(2) == 1 else "left" if stated.endswith("left") else "center"
 
     def planes(self, picture: av.VideoFrame) -> Planes:
         format = self.format
-        resized = (picture.width, picture.height) != (format.width, format.height)
+        resized = (picture.width, picture.height) != self._size
         converted = picture.format.name.replace("yuvj", "yuv") != self._pixel_format
         if resized:
             self._notify(f"the picture size changes; scaled to the first size, {format.width}x{format.height}")
@@ -62,10 +94,17 @@ class Converter:
         if resized or converted or relevelled:
             picture = self._reformat(picture)
         y, u, v = (_samples(plane, format.bit_depth) for plane in picture.planes)
+        if (format.width, format.height) != self._size:
+            self._notify(f"the container's crop to {format.width}x{format.height} was applied to the pixels")
+            y, u, v = self._cropped(y, 1), self._cropped(u, 2), self._cropped(v, 2)
         if self._mirrored:
             self._notify("the mirror flag was applied to the pixels")
             y, u, v = (plane[:, ::-1] for plane in (y, u, v))
         return np.ascontiguousarray(y), np.ascontiguousarray(u), np.ascontiguousarray(v)
+
+    def _cropped(self, plane: Plane, step: int) -> Plane:
+        rows, columns = -(-self.format.height // step), -(-self.format.width // step)
+        return plane[self._top // step :, self._left // step :][:rows, :columns]
 
     def _reformat(self, picture: av.VideoFrame) -> av.VideoFrame:
         format = self.format
@@ -77,8 +116,7 @@ class Converter:
         matrix = Colorspace.BT2020 if format.colour.matrix == _BT2020 else Colorspace.ITU709
         return self._reformatter.reformat(
             picture,
-            format.width,
-            format.height,
+            *self._size,
             self._pixel_format,
             src_colorspace=matrix,
             dst_colorspace=matrix,
@@ -86,6 +124,10 @@ class Converter:
             src_color_range=source_levels,
             dst_color_range=levels,
         )
+
+
+def _nearest_depth(picture: av.VideoFrame) -> int:
+    return 8 if max(component.bits for component in picture.format.components) <= 8 else 10
 
 
 def _is_rgb(picture: av.VideoFrame) -> bool:

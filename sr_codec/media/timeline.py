@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 from collections import deque
 from collections.abc import Iterable
 from fractions import Fraction
@@ -11,7 +12,11 @@ MILLISECOND = Fraction(1, 1000)
 JUMP = Fraction(1, 2)
 """A clock that goes back by more seconds than this has restarted, as where two recordings were joined."""
 
+MAX_MP4_OFFSET = 1 << 28
+"""FFmpeg discards an MP4's presentation times if one is this many ticks after its decoding time."""
+
 _REORDER_WINDOW = 32
+_CAUTIOUS_TIMESCALE = 10_000  # for pauses of up to seven hours
 
 
 class Clock:
@@ -77,6 +82,18 @@ class DecodingTimes:
         latest = min(pts - distance for distance, pts in enumerate(self._window))
         self._window.popleft()
         return min(heapq.heappop(self._unused), latest)
+
+
+def mp4_timescale(fine: int, frame_rate: Fraction, longest: Fraction | None) -> int:
+    """Ticks per second, at most `fine`, for a video whose frames are reordered across up to `longest` seconds.
+
+    It is a multiple of the frame rate if any will do, so that a constant rate is exact.
+    """
+    per_frame = frame_rate.numerator
+    if longest is None:
+        return per_frame * math.ceil(_CAUTIOUS_TIMESCALE / per_frame)
+    most = min(max(int(MAX_MP4_OFFSET / (longest + 1)), 1000), fine)
+    return most // per_frame * per_frame or most // 1000 * 1000
 
 
 def _reorder_depth(times: Iterable[int]) -> int:

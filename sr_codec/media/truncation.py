@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import struct
 from pathlib import Path
 
-from sr_codec.media import matroska
+from sr_codec.media import matroska, mp4
 
 _TRANSPORT_PACKET_SIZES = (188, 192, 204)
 
 
 def is_cut_short(demuxer: str, head: bytes, size: int, last_packet_end: int, path: Path | None) -> bool:
     """Whether `size` bytes that begin with `head` are fewer than the container's own structure calls for."""
-    match demuxer.split(",")[0]:
+    match demuxer:
         case "matroska":
             return size < matroska.segment_end(head)
         case "avi":
@@ -28,14 +27,6 @@ def is_cut_short(demuxer: str, head: bytes, size: int, last_packet_end: int, pat
 
 
 def _has_unfinished_box(path: Path, size: int) -> bool:
-    position, kind = 0, b""
     with path.open("rb") as file:
-        while position + 16 <= size:
-            file.seek(position)
-            length, kind, long_length = struct.unpack(">I4sQ", file.read(16))
-            if length == 1:
-                length = long_length
-            if length < 8:
-                return False
-            position += length
-    return position > size and kind in (b"mdat", b"moof", b"moov")  # phones append trailers that are not boxes
+        unfinished = [box.kind for box in mp4.boxes(file, 0, size) if box.end > size]
+    return unfinished in ([b"mdat"], [b"moof"], [b"moov"])  # phones append trailers that are not boxes

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import itertools
+import logging
+import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from fractions import Fraction
 
 import numpy as np
 
 from sr_codec import base
+from sr_codec.base.captions import CaptionCarrier
 from sr_codec.checks import either
 from sr_codec.errors import InputError, SettingsError
-from sr_codec.frame import Frame, Packet, Plane, VideoFormat
+from sr_codec.frame import Frame, Packet, Plane, VideoFormat, pixel_aspect_of
 from sr_codec.pipeline.modes import encoder_of
-from sr_codec.settings import EncodeSettings
+from sr_codec.settings import SCALE_RANGE, EncodeSettings
 from sr_codec.side_info.header import MAX_DURATION, MAX_TERM
+
+log = logging.getLogger(__name__)
 
 _MILLISECOND = Fraction(1, 1000)
 _MAX_FRAME_RATE = 10_000
@@ -33,8 +38,45 @@ def encode_frames(
     `progress` hears of frames' worth of work that no packet shows yet.
     """
     check_settings(settings, format)
-    frames = _timed(_checked(frames, format), format.frame_rate)
-    return encoder_of(settings.mode).encode(frames, format, settings, progress=progress)
+    codec = base.codec_named(settings.codec)
+    captions = CaptionCarrier(codec)
+    frames = captions.collect(_timed(_checked(frames, format), format.frame_rate))
+    return map(captions.attach, _encode_each_shape(frames, format, settings, progress))
+
+
+def _encode_each_shape(
+    frames: Iterable[Frame], format: VideoFormat, settings: EncodeSettings, progress: Callable[[int], None] | None
+) -> Iterator[Packet]:
+    """Where the pixel aspect changes, a new stream begins at the same scale, so that each part has its own headers."""
+    codec, mode = base.codec_named(settings.codec), encoder_of(settings.mode)
+    first: Packet | None = None
+    done = read = 0
+
+    def counted(part: Iterable[Frame]) -> Iterator[Frame]:
+        nonlocal read
+        for frame in part:
+            read += 1
+            yield frame
+
+    def report(count: int) -> None:
+        if progress:
+            progress(done + count)
+
+    for aspect, part in itertools.groupby(frames, lambda frame: pixel_aspect_of(frame, format)):
+        if aspect != format.pixel_aspect and not codec.states_aspect:
+            log.warning("%s cannot state a change of aspect ratio: players keep the first shape", codec.name)
+        if first and settings.mode != "classic" and settings.scale == "auto":
+            settings = replace(settings, scale=_scale_of(codec, first, format))
+        for packet in mode.encode(counted(part), replace(format, pixel_aspect=aspect), settings, progress=report):
+            first = first or packet
+            yield packet
+        done = read
+
+
+def _scale_of(codec: base.BaseCodec, key: Packet, format: VideoFormat) -> float:
+    (picture,) = base.decode(codec, [key], threads=1)
+    low, high = SCALE_RANGE
+    return min(max(math.sqrt(format.width * format.height / picture.planes[0].size), low), high)
 
 
 def check_settings(settings: EncodeSettings, format: VideoFormat | None = None) -> None:
@@ -50,7 +92,9 @@ def check_settings(settings: EncodeSettings, format: VideoFormat | None = None) 
     _check_format(format)
     if format.bit_depth not in codec.bit_depths:
         able = either([other.name for other in base.CODECS.values() if format.bit_depth in other.bit_depths])
-        raise SettingsError(f"codec {codec.name} cannot hold {format.bit_depth}-bit video: use {able}")
+        raise SettingsError(
+            f"codec {codec.name} cannot hold {format.bit_depth}-bit video: use {able}, or --bit-depth 8"
+        )
 
 
 def _check_format(format: VideoFormat) -> None:
@@ -78,7 +122,7 @@ def _checked(frames: Iterable[Frame], format: VideoFormat) -> Iterator[Frame]:
             _checked_plane(plane, shape, format.bit_depth, f"frame {number}'s {name} plane")
             for plane, shape, name in zip(frame.planes, (luma, chroma, chroma), "YUV", strict=True)
         )
-        yield Frame(y, u, v, Fraction(frame.time), Fraction(frame.duration))
+        yield replace(frame, y=y, u=u, v=v, time=Fraction(frame.time), duration=Fraction(frame.duration))
     if number < 0:
         raise InputError("there are no frames to encode")
 
@@ -108,7 +152,7 @@ def _timed(frames: Iterable[Frame], frame_rate: Fraction) -> Iterator[Frame]:
             raise InputError(
                 f"frame {number} would last {float(duration):g} s: times must rise, by at most {MAX_DURATION} s a frame"
             )
-        yield Frame(*frame.planes, time, duration)
+        yield replace(frame, time=time, duration=duration)
 
 
 def _unround(time: Fraction, frame_rate: Fraction) -> Fraction:

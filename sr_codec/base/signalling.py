@@ -1,0 +1,44 @@
+"""State in a coded stream's headers what its encoder could not be told: the colour tags and the chroma siting."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import av
+from av.bitstream import BitStreamFilterContext
+
+from sr_codec.base.annexb import AnnexBCodec
+from sr_codec.base.codec import BaseCodec
+from sr_codec.base.mpeg4 import Mpeg4
+from sr_codec.frame import Colour
+
+SITINGS = ("left", "center", "topleft", "top", "bottomleft", "bottom")
+"""FFmpeg's names for where chroma samples lie, in the order of ITU-T H.273. Players assume the first."""
+
+_AV1_SITINGS = {"left": "vertical", "topleft": "colocated"}
+
+
+def states_siting(codec: BaseCodec, siting: str) -> bool:
+    if isinstance(codec, AnnexBCodec):
+        return True
+    return siting == "left" if isinstance(codec, Mpeg4) else siting in _AV1_SITINGS
+
+
+def restate(codec: BaseCodec, key: bytes, coded: Colour, wanted: Colour, siting: str) -> bytes:
+    """Return a key packet, whose encoder was given the `coded` colour, with the `wanted` matrix and the siting."""
+    if isinstance(codec, Mpeg4):
+        return key if wanted == Colour() else codec.with_colour(key, wanted)
+    fields: dict[str, object] = {}
+    if wanted.matrix != coded.matrix:
+        fields["matrix_coefficients"] = wanted.matrix
+    if siting != "left" and isinstance(codec, AnnexBCodec):
+        fields["chroma_sample_loc_type"] = SITINGS.index(siting)
+    elif siting != "left" and siting in _AV1_SITINGS:
+        fields["chroma_sample_position"] = _AV1_SITINGS[siting]
+    if not fields:
+        return key
+    options = ":".join(f"{name}={value}" for name, value in fields.items())
+    packet: av.Packet[Any] = av.Packet(len(key))  # FFmpeg's own buffer has the padding that its readers run into
+    packet.update(key)
+    rewriter = BitStreamFilterContext(f"{codec.name}_metadata={options}", codec.decoder)
+    return b"".join(map(bytes, rewriter.filter(packet)))
