@@ -11,7 +11,7 @@ from typing import Self
 from sr_codec.api.summary import Progress, Summary
 from sr_codec.checks import check_threads
 from sr_codec.errors import InputError, NewerStreamError, StreamError
-from sr_codec.frame import ANY_SIZE, Frame, VideoFormat
+from sr_codec.frame import ANY_SIZE, Frame, VideoFormat, pixel_aspect_of
 from sr_codec.media import InputOptions, PathLike, check_frame_output, open_frame_writer
 from sr_codec.media.failures import reporting_ffmpeg_errors
 from sr_codec.media.location import is_file
@@ -50,7 +50,10 @@ class Decoder:
         return self
 
     def __next__(self) -> Frame:
-        return next(self._frames)
+        frame = next(self._frames)
+        if pixel_aspect_of(frame, self.format) != self.format.pixel_aspect:
+            self._input.notify("the pixel aspect changes; `format` gives only the first")
+        return frame
 
     def __enter__(self) -> Self:
         return self
@@ -99,7 +102,7 @@ def decode(
         Decoder(source, options=options, threads=threads) as decoder,
         open_frame_writer(output, decoder.format, source=decoder._input, force=force) as writer,
     ):
-        for count, frame in enumerate(decoder, 1):
+        for count, frame in enumerate(decoder._frames, 1):  # the writers follow a change of aspect
             writer.write(frame)
             duration += frame.duration
             if progress:

@@ -74,7 +74,7 @@ class _Census:
 
 @reporting_ffmpeg_errors()
 def info(source: PathLike, *, options: InputOptions | None = None) -> StreamInfo:
-    """Read all of `source`'s side information. Of `options`, only `strict` and `max_size` apply."""
+    """Read all of `source`'s side information. Of `options`, only `strict`, `max_size` and `ca_file` apply."""
     census = _Census()
     with PacketSource(source, _whole(options)) as stream, naming_errors(stream.name):
         first, packets = find_first_group(stream.codec, stream.packets(), stream.options.max_size)

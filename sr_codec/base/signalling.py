@@ -24,11 +24,16 @@ def states_siting(codec: BaseCodec, siting: str) -> bool:
     return siting == "left" if isinstance(codec, Mpeg4) else siting in _AV1_SITINGS
 
 
-def restate(codec: BaseCodec, key: bytes, coded: Colour, wanted: Colour, siting: str) -> bytes:
-    """Return a key packet, whose encoder was given the `coded` colour, with the `wanted` matrix and the siting."""
+def restate(codec: BaseCodec, key: bytes, coded: Colour, wanted: Colour, siting: str, *, square: bool) -> bytes:
+    """Return a key packet, whose encoder was given the `coded` colour, with the `wanted` matrix and the siting.
+
+    `square` has it say outright that its pixels are square.
+    """
     if isinstance(codec, Mpeg4):
         return key if wanted == Colour() else codec.with_colour(key, wanted)
     fields: dict[str, object] = {}
+    if square and isinstance(codec, AnnexBCodec):
+        fields["sample_aspect_ratio"] = "1/1"
     if wanted.matrix != coded.matrix:
         fields["matrix_coefficients"] = wanted.matrix
     if siting != "left" and isinstance(codec, AnnexBCodec):

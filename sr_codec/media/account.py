@@ -47,7 +47,7 @@ _STALE_TAGS = re.compile(
     re.IGNORECASE,
 )
 # What muxers fill in where they were told nothing.
-_PLACEHOLDERS = re.compile(r"language=und|handler_name=.*|service_name=Service01|service_provider=FFmpeg", re.DOTALL)
+_PLACEHOLDERS = re.compile(r"language=und|handler_name=.*|service_name=Service01|service_provider=FFmpeg", re.I | re.S)
 
 
 class Item(NamedTuple):
@@ -66,7 +66,7 @@ def track(stream: Stream) -> Item:
 
 
 def tag(name: str) -> Item:
-    return Item("tags", f"tag {name}")
+    return Item("tags", f"tag {name.lower()}")
 
 
 def side_datum(words: str, stream: Stream | None = None) -> Item:

@@ -85,7 +85,7 @@ class Demuxer:
 
     def _main_video(self) -> av.VideoStream:
         videos = main_video.candidates(self.container, self.location.name)
-        opening = main_video.Opening(self._opening() if len(videos) > 1 else ())
+        opening = main_video.Opening(range(len(self.container.streams)), self._opening() if len(videos) > 1 else ())
         video = main_video.choose(videos, opening, takes_turns=self.kind == "mpegts")
         self._successors = opening.after(video.index) if self.kind == "mpegts" else set()
         check_size(self.location.name, video.codec_context.width, video.codec_context.height, self.options)

@@ -6,6 +6,7 @@ import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import av
 import av.logging
@@ -71,8 +72,10 @@ def is_from_pyav(error: Exception) -> bool:
     """Besides its own class, PyAV raises plain ones such as ValueError, which only their origin tells apart."""
     if isinstance(error, av.FFmpegError):
         return not isinstance(error, BrokenPipeError | MemoryError)
-    modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)]
-    return bool(modules) and modules[-1].partition(".")[0] == "av" and not isinstance(error, MemoryError)
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    origin = Path(frames[-1].f_code.co_filename if frames else "")  # compiled modules give a relative path
+    is_inside = origin.parts[:1] == ("av",) or origin.is_relative_to(Path(av.__file__).parent)
+    return is_inside and not isinstance(error, MemoryError)
 
 
 @contextmanager

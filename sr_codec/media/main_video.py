@@ -29,25 +29,25 @@ def candidates(container: InputContainer, name: str) -> list[av.VideoStream]:
 class Opening:
     """Where each track's packets lie among the first of a file. Tracks are given by their index."""
 
-    def __init__(self, packets: Iterable[av.Packet[Any]]) -> None:
-        self._positions: dict[int, list[int]] = {}
+    def __init__(self, tracks: Iterable[int], packets: Iterable[av.Packet[Any]]) -> None:
+        self._positions: dict[int, list[int]] = {track: [] for track in tracks}
         for packet in packets:
-            positions = self._positions.setdefault(packet.stream_index, [])
+            positions = self._positions[packet.stream_index]
             positions.append(packet.pos or (positions[-1] if positions else 0))
 
     def count(self, track: int) -> int:
-        return len(self._positions.get(track, ()))
+        return len(self._positions[track])
 
     def after(self, track: int) -> set[int]:
-        """The tracks that begin after `track`, and run only while it is absent."""
-        own = self._positions.get(track, [])
+        """The tracks that begin after `track`, and are not seen to run beside it."""
+        own = self._positions[track]
 
         def takes_over(positions: list[int]) -> bool:
             first, middle = positions[0], positions[len(positions) // 2]
             return first > own[1] and not any(first < position < middle for position in own)
 
         others = (item for item in self._positions.items() if item[0] != track and len(own) > 1)
-        return {other for other, positions in others if takes_over(positions)}
+        return {other for other, positions in others if not positions or takes_over(positions)}
 
 
 def choose(videos: Sequence[av.VideoStream], opening: Opening, *, takes_turns: bool) -> av.VideoStream:

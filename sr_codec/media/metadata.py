@@ -20,6 +20,7 @@ from sr_codec.media.reading import Input
 if TYPE_CHECKING:
     from av.container.core import Chapter
 
+_COMMON_TAGS = ("title", "language", "creation_time", "handler_name")  # Matroska gives some back in capitals
 _MP4_TRACK_TAGS = re.compile(r"language=[a-z]{3}|(title|creation_time|handler_name)=.*", re.DOTALL)
 _TRANSPORT_FLAGS = Disposition.default | Disposition.hearing_impaired | Disposition.visual_impaired
 _MATROSKA_FLAGS = _TRANSPORT_FLAGS | Disposition.forced | Disposition.comment | Disposition.original | Disposition.dub
@@ -63,12 +64,11 @@ class Labeller:
         if is_cover(source):
             return
         held = [name for name in tags if self._kind.has_tags or (name == "language" and not is_main_video)]
+        taken = {"name", *map(str.lower, held)}
         if is_main_video:
             self._account.kept(*map(account.tag, held))
         else:
-            self._account_for(
-                source, [name for name in meaningful_tags(source.metadata) if name not in ("name", *held)]
-            )
+            self._account_for(source, [name for name in meaningful_tags(source.metadata) if name.lower() not in taken])
         if self._kind.muxer == "mp4":
             self._label_in_mp4(target, tags, flags)
 
@@ -91,7 +91,8 @@ class Labeller:
 
 def _portable(tags: dict[str, str]) -> dict[str, str]:
     """Without the timecode, which counts the frames of the old video."""
-    return {name: value for name, value in content_tags(tags).items() if name.lower() != "timecode"}
+    kept = ((name, value) for name, value in content_tags(tags).items() if name.lower() != "timecode")
+    return {name.lower() if name.lower() in _COMMON_TAGS else name: value for name, value in kept}
 
 
 def _unusual_tags(demuxer: Demuxer) -> list[str]:

@@ -82,6 +82,7 @@ class Muxer:
         return {
             "movflags": f"+faststart+write_colr{keyed}",
             "movie_timescale": str(_fine_timescale(self._track.format.frame_rate)),  # that of each track's start time
+            "video_track_timescale": str(self._timescale),
             "strict": "unofficial",  # for Google's boxes on 360-degree and stereo video
         }
 

@@ -70,21 +70,26 @@ def write_packets(
             source.demuxer.claim_parked()
         rest = iter(packets)
         first = next(rest)
-        size = base_size(codec, first)
-        assert size is not None
-        track = VideoTrack(codec.name, _base_format(format, *size), codec.headers(first.data), held)
+        track = VideoTrack(codec.name, _base_format(format, codec, first), codec.headers(first.data), held)
         with open_muxer(temporary, kind, track, source) as muxer:
             for packet in itertools.chain([first], rest):
-                if codec.states_aspect and _changes_aspect(codec, packet, format):
+                if codec.states_aspect and packet.key and _pixel_aspect(codec, packet, format) != format.pixel_aspect:
                     muxer.let_aspect_vary()
                 muxer.write(packet)
 
 
 def signalled(packets: Iterable[Packet], codec: base.BaseCodec, format: VideoFormat, siting: str) -> Iterator[Packet]:
     """The packets of a video whose full size is `format`, with headers that give players its colours."""
-    colour = _base_colour(format)
+    colour, has_changed = _base_colour(format), False
     for packet in packets:
-        yield replace(packet, data=restate(codec, packet.data, format.colour, colour, siting)) if packet.key else packet
+        if not packet.key:
+            yield packet
+            continue
+        aspect = _pixel_aspect(codec, packet, format)
+        has_changed |= aspect != format.pixel_aspect
+        # Encoders say nothing of square pixels, and a player that hears nothing may keep the previous shape.
+        square = has_changed and _base_format(replace(format, pixel_aspect=aspect), codec, packet).pixel_aspect == 1
+        yield replace(packet, data=restate(codec, packet.data, format.colour, colour, siting, square=square))
 
 
 def _noticing_drops(packets: Iterable[Packet], format: VideoFormat) -> Iterator[Packet]:
@@ -99,9 +104,10 @@ def _noticing_drops(packets: Iterable[Packet], format: VideoFormat) -> Iterator[
         yield packet
 
 
-def _changes_aspect(codec: base.BaseCodec, packet: Packet, format: VideoFormat) -> bool:
-    message = read_message(codec, packet, ANY_SIZE) if packet.key else None
-    return bool(message and message.group and message.group.format.pixel_aspect != format.pixel_aspect)
+def _pixel_aspect(codec: base.BaseCodec, key: Packet, format: VideoFormat) -> Fraction:
+    """Of the full-size video from this packet on."""
+    message = read_message(codec, key, ANY_SIZE)
+    return (message.group.format if message and message.group else format).pixel_aspect
 
 
 def base_size(codec: base.BaseCodec, key: Packet, max_pixels: int | None = None) -> tuple[int, int] | None:
@@ -116,8 +122,11 @@ def _suffixes(codec: base.BaseCodec) -> list[str]:
     return [*(suffix for suffix, kind in CONTAINERS.items() if codec.name in kind.video), *codec.raw_suffixes]
 
 
-def _base_format(full: VideoFormat, width: int, height: int) -> VideoFormat:
+def _base_format(full: VideoFormat, codec: base.BaseCodec, key: Packet) -> VideoFormat:
     """The tags with which a stock player shows the base in the shape and colours of the source."""
+    size = base_size(codec, key)
+    assert size is not None
+    width, height = size
     aspect = full.pixel_aspect * Fraction(full.width * height, full.height * width)
     aspect = aspect.limit_denominator(max(int(_MAX_ASPECT_TERM / max(float(aspect), 1)), 1))
     return replace(full, width=width, height=height, pixel_aspect=aspect, colour=_base_colour(full))

@@ -11,6 +11,7 @@ import av
 
 from sr_codec.media.opening import read_packets
 
+_LONGEST_PACKET_S = 1
 _AUDIO_TOLERANCE_S = 0.1  # a recording can begin and end in the middle of a packet
 
 
@@ -26,6 +27,13 @@ class Tally:
     seconds: float = 0
     lost: int = 0
     written: int = 0
+    latest: float | None = None
+
+    def count(self, time: float, duration: float) -> None:
+        """Note a packet that was read. One that states no duration is taken to last as long as the one before."""
+        self.read += 1
+        self.seconds += duration or (0 if self.latest is None else min(max(time - self.latest, 0), _LONGEST_PACKET_S))
+        self.latest = time
 
     def shortfall(self, found: int) -> str | None:
         """In words, given the number of packets that the output gives back."""

@@ -209,8 +209,7 @@ class TrackCopier:
 
     def _write(self, packet: av.Packet[Any], track: Track) -> None:
         tally = track.tally
-        tally.read += 1
-        tally.seconds += float((packet.duration or 0) * packet.time_base)
+        tally.count(float((packet.pts or 0) * packet.time_base), float((packet.duration or 0) * packet.time_base))
         if tally.kind == "subtitle" and packet.stream.codec_context.codec.text_sub and not _is_caption(packet.stream):
             packet, charset = in_utf8(packet)
             if charset:
