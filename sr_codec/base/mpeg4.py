@@ -7,12 +7,10 @@ from types import MappingProxyType
 
 from sr_codec.base.annexb import START_CODE, units
 from sr_codec.base.codec import OWN_KEY_INTERVAL, PAPER_B_FRAMES, BaseCodec, Tuning
-from sr_codec.frame import Colour
 
 _VOL = range(0x20, 0x30)
 _USER_DATA = b"\xb2"
 _GOV = b"\xb3"
-_VISUAL_OBJECT = b"\xb5"
 _VOP = b"\xb6"
 _SIGNATURE = b"SRvc"
 _NEVER = str(1_000_000_000)
@@ -80,17 +78,6 @@ class Mpeg4(BaseCodec):
         """Put user data just before the picture, which on a key frame is just after the GOV header."""
         offset = data.index(START_CODE + _VOP)
         return data[:offset] + START_CODE + _USER_DATA + body + data[offset:]
-
-    def with_colour(self, key: bytes, colour: Colour) -> bytes:
-        """FFmpeg's encoder writes no colour tags. They go in the visual object header (ISO/IEC 14496-2, 6.2.2)."""
-        for offset, unit in units(self.headers(key)):
-            if unit[:1] == _VISUAL_OBJECT:
-                tags = colour.primaries << 16 | colour.transfer << 8 | colour.matrix
-                # A video object with a signal type of unspecified format, the range, the tags, and stuffing.
-                fields = (((0b0001_1_101 << 1 | colour.full_range) << 1 | 1) << 24 | tags) << 6 | 0b011111
-                start = offset + len(START_CODE)
-                return key[:start] + unit[:2] + fields.to_bytes(5) + key[start + len(unit) :]
-        return key
 
     def extract(self, data: bytes) -> list[bytes]:
         prefix = _USER_DATA + _SIGNATURE

@@ -7,7 +7,7 @@ from typing import Any
 import av
 from av.bitstream import BitStreamFilterContext
 
-from sr_codec.base.annexb import AnnexBCodec
+from sr_codec.base.annexb import START_CODE, AnnexBCodec, units
 from sr_codec.base.codec import BaseCodec
 from sr_codec.base.mpeg4 import Mpeg4
 from sr_codec.frame import Colour
@@ -15,6 +15,7 @@ from sr_codec.frame import Colour
 SITINGS = ("left", "center", "topleft", "top", "bottomleft", "bottom")
 """FFmpeg's names for where chroma samples lie, in the order of ITU-T H.273. Players assume the first."""
 
+_VISUAL_OBJECT = b"\xb5"
 _AV1_SITINGS = {"left": "vertical", "topleft": "colocated"}
 
 
@@ -30,7 +31,7 @@ def restate(codec: BaseCodec, key: bytes, coded: Colour, wanted: Colour, siting:
     `square` has it say outright that its pixels are square.
     """
     if isinstance(codec, Mpeg4):
-        return key if wanted == Colour() else codec.with_colour(key, wanted)
+        return key if wanted == Colour() else _with_mpeg4_colour(key, wanted)
     fields: dict[str, object] = {}
     if square and isinstance(codec, AnnexBCodec):
         fields["sample_aspect_ratio"] = "1/1"
@@ -47,3 +48,15 @@ def restate(codec: BaseCodec, key: bytes, coded: Colour, wanted: Colour, siting:
     packet.update(key)
     rewriter = BitStreamFilterContext(f"{codec.name}_metadata={options}", codec.decoder)
     return b"".join(map(bytes, rewriter.filter(packet)))
+
+
+def _with_mpeg4_colour(key: bytes, colour: Colour) -> bytes:
+    """FFmpeg's encoder writes no colour tags. They go in the visual object header (ISO/IEC 14496-2, 6.2.2)."""
+    for offset, unit in units(key):
+        if unit[:1] == _VISUAL_OBJECT:
+            tags = colour.primaries << 16 | colour.transfer << 8 | colour.matrix
+            # A video object with a signal type of unspecified format, the range, the tags, and stuffing.
+            fields = (((0b0001_1_101 << 1 | colour.full_range) << 1 | 1) << 24 | tags) << 6 | 0b011111
+            start = offset + len(START_CODE)
+            return key[:start] + unit[:2] + fields.to_bytes(5) + key[start + len(unit) :]
+    return key
