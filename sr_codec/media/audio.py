@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple, cast
 
 import av
+import numpy as np
 from av.container import OutputContainer
 
 from sr_codec.media import layouts
@@ -120,6 +121,9 @@ class AudioTranscoder:
         yield from self._encode(frames)
 
     def _resample(self, frame: av.AudioFrame, packet: av.Packet[Any]) -> list[av.AudioFrame]:
+        if layouts.is_anonymous(frame.layout):
+            self._notify(f"is mixed down from the layout {frame.layout.name} to stereo")
+            frame = _folded(frame)
         time_base = fraction(packet.time_base)
         stamp = frame.pts * time_base if frame.pts is not None and time_base else self._due or Fraction(0)
         has_gap = self._due is None or stamp > self._due + _GAP
@@ -140,6 +144,16 @@ class AudioTranscoder:
     def _encode(self, frames: list[av.AudioFrame]) -> Iterator[av.Packet[Any]]:
         for frame in filter(None, frames):  # a resampler with nothing to do hands back the None that flushed it
             yield from self._encoder.encode(frame)
+
+
+def _folded(frame: av.AudioFrame) -> av.AudioFrame:
+    """Stereo, with the channels left and right in turn."""
+    (packed,) = av.AudioResampler("flt").resample(frame)
+    samples = packed.to_ndarray().reshape(packed.samples, -1)
+    sides = np.stack([samples[:, side::2].mean(axis=1) for side in (0, 1)])
+    stereo = av.AudioFrame.from_ndarray(sides, "fltp", "stereo")
+    stereo.rate, stereo.pts = frame.rate, frame.pts
+    return stereo
 
 
 class AdtsKeeper:

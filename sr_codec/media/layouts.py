@@ -13,6 +13,7 @@ _STANDARD = {
     "flac": ("mono", "stereo", "3.0", "quad", "5.0", "5.1", "6.1", "7.1"),
 }
 _WAVE_ORDER = "FL FR FC LFE BL BR FLC FRC BC SL SR TC TFL TFC TFR TBL TBC TBR".split()  # noqa: SIM905
+_ANONYMOUS = "channel"
 MAX_CHANNELS = 8
 
 
@@ -23,6 +24,11 @@ def speakers(layout: av.AudioLayout) -> list[str]:
     return [channel.name for channel in layout.channels]
 
 
+def is_anonymous(layout: av.AudioLayout) -> bool:
+    """Whether nobody knows where its channels belong, so that FFmpeg cannot mix them."""
+    return speakers(layout)[:1] == [f"{_ANONYMOUS} 0"]
+
+
 def follows_from_count(layout: av.AudioLayout) -> bool:
     """Whether players get the layout right from the number of channels, which is all that Matroska says of PCM."""
     return _surround(speakers(layout)) == _surround(_assumed(layout.nb_channels))
@@ -30,7 +36,7 @@ def follows_from_count(layout: av.AudioLayout) -> bool:
 
 def choose(encoder: str, layouts: Iterable[av.AudioLayout]) -> av.AudioLayout:
     """The narrowest layout that has a place for every channel of all `layouts`, or else the widest."""
-    sources = list(layouts)
+    sources = [av.AudioLayout("stereo") if is_anonymous(layout) else layout for layout in layouts]
     names = speakers(max(sources, key=lambda layout: layout.nb_channels))
     choices = [av.AudioLayout(name) for name in _STANDARD[encoder]]
     if encoder == "flac" and len(names) <= MAX_CHANNELS and set(names) <= set(_WAVE_ORDER):  # it takes any of WAVE's
@@ -48,7 +54,7 @@ def _assumed(count: int) -> list[str]:
     try:
         return [channel.name for channel in av.AudioLayout(f"{count}c").channels]
     except ValueError:
-        return [f"channel {number}" for number in range(count)]
+        return [f"{_ANONYMOUS} {number}" for number in range(count)]
 
 
 def _surround(names: list[str]) -> list[str]:

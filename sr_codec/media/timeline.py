@@ -16,6 +16,7 @@ MAX_MP4_OFFSET = 1 << 28
 """FFmpeg discards an MP4's presentation times if one is this many ticks after its decoding time."""
 
 _REORDER_WINDOW = 32
+_MAX_LAG = 2  # frames
 _CAUTIOUS_TIMESCALE = 10_000  # for pauses of up to seven hours
 
 
@@ -56,14 +57,15 @@ class DecodingTimes:
     """Gives each presentation time, pushed in decoding order, a decoding time that rises and is never later.
 
     The decoding times are the sorted presentation times, delayed by the depth of reordering in the first window.
-    Where later packets are reordered more deeply they are squeezed. Times are in ticks; `step` is one frame.
+    Where later packets are reordered more deeply they are squeezed. A pause passes as early as it can: FFmpeg takes
+    an MP4 to end at a key frame that seems to last through one. Times are in ticks; `step` is one frame.
     """
 
     def __init__(self, step: int) -> None:
         self._step = step
         self._window: deque[int] = deque()
         self._unused: list[int] = []  # a heap of the presentation times that no packet has had as its decoding time
-        self._started = False
+        self._previous: int | None = None
 
     def push(self, pts: int) -> list[int]:
         """The decoding times that are now known, for the oldest packets that lacked one."""
@@ -75,13 +77,16 @@ class DecodingTimes:
         return [self._pop() for _ in range(len(self._window))]
 
     def _pop(self) -> int:
-        if not self._started:
-            self._started = True
+        if self._previous is None:
             for _ in range(_reorder_depth(self._window)):
                 heapq.heappush(self._unused, self._unused[0] - self._step)
         latest = min(pts - distance for distance, pts in enumerate(self._window))
+        at_pace = min(pts - distance * self._step for distance, pts in enumerate(self._window))
         self._window.popleft()
-        return min(heapq.heappop(self._unused), latest)
+        time = heapq.heappop(self._unused)
+        time = at_pace if at_pace > time + _MAX_LAG * self._step else time
+        self._previous = min(time if self._previous is None else max(time, self._previous + 1), latest)
+        return self._previous
 
 
 def mp4_timescale(fine: int, frame_rate: Fraction, longest: Fraction | None) -> int:

@@ -29,6 +29,7 @@ from sr_codec.media.track_setup import PRE_ROLL, Track, TrackSetup
 
 _INTERLEAVING = 10  # seconds by which one track may run ahead of another in a file
 _PIPE_INTERLEAVING = 1
+_LONGEST_MP4_SAMPLE = (1 << 31) - (1 << 20)  # ticks, which is 12 hours at 48 kHz
 
 
 class TrackCopier:
@@ -59,7 +60,7 @@ class TrackCopier:
         self, container: OutputContainer, kind: ContainerKind, labeller: Labeller, captions: Iterator[Caption] | None
     ) -> None:
         """`captions` are to become a track of text subtitles."""
-        self._container = container
+        self._container, self._limits_gaps = container, kind.muxer == "mp4"
         setup = TrackSetup(self._source, container, kind, self.account, self._first_packets)
         for chain in self._chains():
             if track := setup.add(chain[0], self._survey.forms(chain) if self._survey else []):
@@ -221,6 +222,8 @@ class TrackCopier:
         """Muxers refuse times that do not rise in the stream's own time base."""
         scale = (fraction(packet.time_base) or 1) / (time_base := fraction(track.stream.time_base) or Fraction(1))
         dts = round((packet.pts or 0) * scale)
+        if self._limits_gaps and track.tally.kind == "audio" and track.last_dts is not None:
+            dts = min(dts, track.last_dts + _LONGEST_MP4_SAMPLE)  # a packet or two serve as stepping stones
         track.last_dts = dts if track.last_dts is None else max(dts, track.last_dts + 1)
         packet.pts = packet.dts = track.last_dts
         packet.duration = round((packet.duration or 0) * scale)

@@ -50,6 +50,17 @@ def test_a_stock_player_shows_every_frame_of_a_long_pause_in_order(tmp_path, hou
     assert not caplog.text
 
 
+@pytest.mark.parametrize("at", range(1, 13))
+def test_no_frame_is_lost_wherever_a_pause_falls(tmp_path, at):
+    """Classic mode ends thirteen frames with a key frame and two frames that are shown before it."""
+    clip = clips.pan(32, 32, 13)
+    times = [frame.time + 5 * (n >= at) for n, frame in enumerate(clip.frames)]
+    with sr_codec.Encoder(tmp_path / "out.mp4", clip.format, CLASSIC) as encoder:
+        for frame, time in zip(clip.frames, times, strict=True):
+            encoder.write(replace(frame, time=time))
+    assert play(tmp_path / "out.mp4").times == pytest.approx(list(map(float, times)))
+
+
 def sample_entry(path):
     with av.open(str(path)) as container:
         return container.streams.video[0].codec_context.codec_tag

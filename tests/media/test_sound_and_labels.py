@@ -38,11 +38,12 @@ def test_players_hear_each_channel_where_the_source_has_it(tmp_path, layout, cha
     assert "mixed down" not in caplog.text
 
 
-def test_a_downmix_is_said(tmp_path, caplog):
-    sound = "-f lavfi -i aevalsrc=sin(3000*t)/4:c=hexadecagonal:s=48000:d=0.3"
+@pytest.mark.parametrize(("count", "layout"), [(16, "7.1"), (9, "stereo")])
+def test_a_downmix_is_said(tmp_path, count, layout, caplog):
+    sound = f"-f lavfi -i aevalsrc={'|'.join(['sin(3000*t)/4'] * count)}:s=48000:d=0.3"
     source = record(tmp_path / "in.mkv", pattern(0.3), sound, "-c:a pcm_s16le")
     sr_codec.encode(source, tmp_path / "out.mp4", CLASSIC)
-    assert "audio track 1 is mixed down from the layout 16 channels to 7.1" in caplog.text
+    assert f"audio track 1 is mixed down from the layout {count} channels to {layout}" in caplog.text
     assert levels_in_stereo(tmp_path / "out.mp4").min() > 0.05
 
 
@@ -56,6 +57,13 @@ def test_audio_that_an_edit_list_cuts_away_stays_away(tmp_path, codec):
         sr_codec.encode(source, tmp_path / name, settings, options=sr_codec.InputOptions(strict=True))
         assert len(heard(tmp_path / name)) / 8000 == pytest.approx(0.5, abs=0.07)
         assert play(tmp_path / name).offsets[0] == pytest.approx(-0.2, abs=0.002)
+
+
+def test_sound_stays_in_step_after_a_pause_longer_than_an_mp4_sample(tmp_path):
+    later = "-vf setpts=PTS+gt(T\\,0.19)*54000/TB -af asetpts=PTS+gt(T\\,0.19)*54000/TB -vsync vfr -c:a aac"
+    sr_codec.encode(record(tmp_path / "in.mkv", pattern(0.4), tone(0.4), later), tmp_path / "out.mp4", CLASSIC)
+    last = ffprobe(tmp_path / "out.mp4", "packet=pts_time", "a")["packets"][-1]
+    assert float(last["pts_time"]) == pytest.approx(54000.4, abs=0.05)
 
 
 def subtitled(folder, text, more=""):
