@@ -26,7 +26,7 @@ def without_pauses(stated: Fraction, guess: Fraction | None, stamps: Iterable[in
     steps = np.diff(np.unique(np.fromiter(stamps, np.int64)))
     if not steps.size:
         return stated
-    median = int(np.quantile(steps, 0.5, method="lower"))
+    median = int(np.sort(steps)[(steps.size - 1) // 2])
     running = steps[steps < max(round(_PAUSE_S / tick), _PAUSE_STEPS * median)]
     pauses, length = steps.size - running.size, int(running.sum()) * tick
     measured = running.size / length
