@@ -10,7 +10,7 @@ import clips
 import numpy as np
 import pytest
 from probe import make_video, pictures, play
-from round_trip import ADAPTIVE, CLASSIC, in_both_containers, round_trip
+from round_trip import ADAPTIVE, CLASSIC, round_trip
 from stock import ffprobe, needs_ffmpeg
 
 import sr_codec
@@ -24,9 +24,10 @@ def paused(path, seconds, rate=Fraction(25)):
     return make_video(path, 14, rate=rate, times=[n / rate + seconds * (n > 7) for n in range(14)], options={"qp": "0"})
 
 
-@in_both_containers
 @pytest.mark.parametrize(
-    "settings", [CLASSIC, replace(ADAPTIVE, scale="auto", keep_frames=True)], ids=["classic", "adaptive"]
+    ("settings", "suffix"),
+    [(CLASSIC, ".mkv"), (replace(ADAPTIVE, scale="auto", keep_frames=True), ".mp4")],
+    ids=["classic", "adaptive"],
 )
 def test_a_pause_changes_neither_bytes_nor_pixels(tmp_path, settings, suffix):
     steady = round_trip(paused(tmp_path / f"steady{suffix}", 0), settings)

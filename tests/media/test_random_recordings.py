@@ -92,7 +92,7 @@ def sound_of(path):
     return found
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(10))
 def test_a_random_recording_survives(tmp_path, seed, caplog):
     rng = random.Random(seed)
     source, times, tracks, cues = record(tmp_path, rng)

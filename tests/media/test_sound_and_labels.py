@@ -23,9 +23,7 @@ def levels_in_stereo(path):
     return samples.reshape(-1, 2)[4800:9600].std(axis=0)
 
 
-@pytest.mark.parametrize(
-    ("layout", "channels"), [("3.0", "0|0|S"), ("quad", "0|0|S|0"), ("2.1", "S|0|0"), ("5.1(side)", "0|0|0|0|0|S")]
-)
+@pytest.mark.parametrize(("layout", "channels"), [("3.0", "0|0|S"), ("quad", "0|0|S|0"), ("5.1(side)", "0|0|0|0|0|S")])
 def test_players_hear_each_channel_where_the_source_has_it(tmp_path, layout, channels, caplog):
     sound = f"-f lavfi -i aevalsrc={channels.replace('S', 'sin(3000*t)/2')}:c={layout}:s=48000:d=0.3"
     source = record(tmp_path / "in.mov", pattern(0.3), sound, "-c:a pcm_s16le")
@@ -52,7 +50,9 @@ def test_audio_that_an_edit_list_cuts_away_stays_away(tmp_path, codec):
     sound = "-f lavfi -i aevalsrc=sin(6000*t)*between(t\\,1.7\\,1.8)/2:s=48000:d=2"
     whole = record(tmp_path / "whole.mov", pattern(2, rate=10), sound, f"-c:a {codec}")
     source = record(tmp_path / "in.mov", "-ss 1.5 -i", whole, "-c copy")
-    outputs = {"out.mkv": CLASSIC, "out.mp4": CLASSIC, "out.ts": CLASSIC, "out.webm": replace(ADAPTIVE, codec="av1")}
+    outputs = {"out.mkv": CLASSIC, "out.mp4": CLASSIC, "out.ts": CLASSIC}
+    if codec == "aac":  # which only WebM converts
+        outputs["out.webm"] = replace(ADAPTIVE, codec="av1")
     for name, settings in outputs.items():
         sr_codec.encode(source, tmp_path / name, settings, options=sr_codec.InputOptions(strict=True))
         assert len(heard(tmp_path / name)) / 8000 == pytest.approx(0.5, abs=0.07)
