@@ -72,9 +72,12 @@ class Mpeg4(BaseCodec):
         return 1 / (1 / frame_rate).limit_denominator(_MAX_TICKS_PER_SECOND)
 
     def embed(self, data: bytes, payload: bytes) -> bytes:
+        return self.with_user_data(data, _SIGNATURE + _stuff(payload))
+
+    def with_user_data(self, data: bytes, body: bytes) -> bytes:
         """Put user data just before the picture, which on a key frame is just after the GOV header."""
         offset = data.index(START_CODE + _VOP)
-        return data[:offset] + START_CODE + _USER_DATA + _SIGNATURE + _stuff(payload) + data[offset:]
+        return data[:offset] + START_CODE + _USER_DATA + body + data[offset:]
 
     def extract(self, data: bytes) -> list[bytes]:
         prefix = _USER_DATA + _SIGNATURE
