@@ -24,7 +24,9 @@ WITHOUT: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # changes to the 
     "dropping": ({"keep_frames": True}, {}),
     "prefilter": ({}, {"prefilter": ()}),
     "bit spread": ({}, {"spread_bits": False}),
-    "network": ({}, {"networks": None}),
+    "network": ({}, {"decoding_cores": 0}),
+    "fitting": ({}, {"updates": 0}),
+    "atoms": ({}, {"atoms": False}),
     "filters": ({}, {"filters": False}),
     "classes": ({}, {"classes": False}),
 }

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -25,6 +26,8 @@ from sr_codec.media.options import InputOptions, PathLike
 from sr_codec.media.presentation import Presentation, read_presentation
 from sr_codec.media.reading import SEEK_MARGINS, Input
 from sr_codec.pipeline.decoding import read_message
+from sr_codec.side_info import Group, attach
+from sr_codec.side_info.shared import SHARED_TAG, SharedSection, lacks_shared
 
 
 class PacketSource(Input):
@@ -84,37 +87,81 @@ class PacketSource(Input):
     def _from_entry_point(self, start: Fraction) -> Iterator[Packet]:
         if not start:
             return self._raw(self.demuxer, self._coded)
+        for demuxer in self._sought(start):
+            packets = self._raw(demuxer, demuxer.packets())
+            held, shared = self._skip(packets, start, from_top=False)
+            if held:
+                return self._self_contained(itertools.chain(held, packets), shared, search_before=start)
+            self.release(demuxer)
+        packets = self._raw(self.demuxer, self._coded)
+        held, shared = self._skip(packets, start, from_top=True)
+        return self._self_contained(itertools.chain(held, packets), shared, search_before=None)
+
+    def _sought(self, start: Fraction) -> Iterator[Demuxer]:
+        """Fresh demuxers that stand ever further before `start`."""
         if self.seekable and not self.demuxer.is_raw_stream:
             for margin in itertools.takewhile(lambda margin: margin < start, SEEK_MARGINS):
                 demuxer = self.reopen()
                 if demuxer.seek(self.origin + start - margin):
-                    packets = self._raw(demuxer, demuxer.packets())
-                    if held := self._skip(packets, start, from_top=False):
-                        return itertools.chain(held, packets)
-                self.release(demuxer)
-        packets = self._raw(self.demuxer, self._coded)
-        return itertools.chain(self._skip(packets, start, from_top=True), packets)
+                    yield demuxer
+                else:
+                    self.release(demuxer)
 
-    def _skip(self, packets: Iterator[Packet], start: Fraction, from_top: bool) -> list[Packet]:
-        """Read past `start`, and return what was read since the last key frame from which `start` decodes exactly."""
+    def _ever_earlier(self, start: Fraction) -> Iterator[Demuxer]:
+        yield from self._sought(start)
+        yield self.reopen()
+
+    def _skip(self, packets: Iterator[Packet], start: Fraction, from_top: bool) -> tuple[list[Packet], SharedSection]:
+        """Read past `start`. Return what was read since the last key frame from which `start` decodes exactly, and the
+        shared section in force at that key frame, as far as the packets show."""
         held: list[Packet] = []
         entered = from_top
         group_end: Fraction | None = None
+        shared, shared_at_entry = SharedSection(), SharedSection()
         for packet in packets:
             message = read_message(self.codec, packet, self.options.max_size)
             time = packet.time
             if message and (group := message.group):
+                shared.supply(group)
                 if time is None and from_top:  # a raw stream's only clock is the sum of its durations
                     time = Fraction(0) if group_end is None else group_end + sum(group.durations[: group.lead])
                 if time is not None:
                     group_end = time + sum(group.durations[group.lead :])
                     if packet.key and (group_end if group.lead else time) <= start:  # a lead looks across the key
                         held, entered, packet = [], True, replace(packet, time=time)
+                        shared_at_entry = copy(shared)
             if entered:
                 held.append(packet)
             if time is not None and time > start:
                 break
-        return held
+        return held, shared_at_entry
+
+    def _self_contained(
+        self, packets: Iterator[Packet], shared: SharedSection, search_before: Fraction | None
+    ) -> Iterator[Packet]:
+        """The first group that refers to a shared section from before the entry point is given that section."""
+        for packet in packets:
+            message = read_message(self.codec, packet, self.options.max_size)
+            group = message.group if message else None
+            if group and lacks_shared(group):
+                whole = shared.supply(group)
+                if lacks_shared(whole) and search_before is not None:
+                    whole = self._search_shared(group, search_before)
+                yield attach(self.codec, packet, whole)
+                break
+            yield packet
+            if group and SHARED_TAG in group.sections:
+                break
+        yield from packets
+
+    def _search_shared(self, group: Group, start: Fraction) -> Group:
+        """The group with its shared section, from ever further back in the file; as it is if there is none."""
+        for demuxer in self._ever_earlier(start):
+            _, shared = self._skip(self._raw(demuxer, demuxer.packets()), start, from_top=False)
+            self.release(demuxer)
+            if not lacks_shared(group := shared.supply(group)):
+                break
+        return group
 
     def _raw(self, demuxer: Demuxer, coded: Iterable[av.Packet[Any]]) -> Iterator[Packet]:
         """Packets in the byte format of the raw stream."""

@@ -13,7 +13,7 @@ from sr_codec import base
 from sr_codec.base.pictures import resize
 from sr_codec.errors import StreamError
 from sr_codec.executor import usable_cores
-from sr_codec.frame import MAX_SIZE, Frame, Packet, Planes, VideoFormat, max_pixels
+from sr_codec.frame import MAX_SIZE, AnnotatedFrame, Frame, Packet, Planes, VideoFormat, max_pixels
 from sr_codec.pipeline.messages import Message, find_first_group, read_message
 from sr_codec.pipeline.rebuild import Rebuilder, class_map
 from sr_codec.pipeline.received import ReceivedGroup, split_groups
@@ -85,7 +85,7 @@ class DecodedVideo:
                 shown = 0
                 for rebuilt in self._rebuilder.pictures(received, pool):
                     picture = self._conform(rebuilt, received.group.format)
-                    yield timeline.show(picture, received.group.durations[shown])
+                    yield self._in_shape(timeline.show(picture, received.group.durations[shown]), received.group.format)
                     shown += 1
                 timeline.end(received, shown)
                 if missing := len(received.group.durations) - shown:
@@ -123,10 +123,18 @@ class DecodedVideo:
         self._frames_lost = True
         log.warning("%s", loss)
 
+    def _in_shape(self, frame: Frame, format: VideoFormat) -> Frame:
+        """A part of our size that has another pixel aspect keeps it."""
+        ours = self.format
+        if format.pixel_aspect == ours.pixel_aspect or (format.width, format.height) != (ours.width, ours.height):
+            return frame
+        return AnnotatedFrame(*frame.planes, frame.time, frame.duration, pixel_aspect=format.pixel_aspect)
+
     def _conform(self, picture: Planes, format: VideoFormat) -> Planes:
         """Bring the pictures of a joined stream to the first one's size and depth."""
         ours = self.format
-        if not self._format_changed and replace(format, frame_rate=ours.frame_rate) != ours:
+        may_differ = replace(format, frame_rate=ours.frame_rate, pixel_aspect=ours.pixel_aspect)
+        if not self._format_changed and may_differ != ours:
             self._format_changed = True
             log.warning(
                 "the format changes mid-stream (%dx%d, %d bits); all frames get the first size, depth and tags",

@@ -12,17 +12,16 @@ import pytest
 from round_trips import Coded, falls, plain
 
 from sr_codec import base, side_info
-from sr_codec.adaptive import encoder as adaptive
 from sr_codec.adaptive import recipe as section
 from sr_codec.adaptive.decoder import reconstruct
 from sr_codec.adaptive.decoder.network import NETWORKS
 from sr_codec.adaptive.encoder.classes import segment
-from sr_codec.adaptive.encoder.tools import choose_tools, draft_shot, price_of
 from sr_codec.adaptive.encoder.job import started
 from sr_codec.adaptive.encoder.presets import PRESETS
 from sr_codec.adaptive.encoder.rate import Budget
 from sr_codec.adaptive.encoder.shots import find_cuts, groups_of
 from sr_codec.adaptive.encoder.spool import spooled
+from sr_codec.adaptive.encoder.tools import choose_tools, draft_shot, price_of
 from sr_codec.errors import SettingsError
 from sr_codec.settings import EncodeSettings
 from sr_codec.side_info import BlockClass
@@ -149,6 +148,11 @@ def test_a_cut_inside_a_letterbox_is_found():
     assert cuts_in(pictures) == [6]
 
 
+def test_a_cut_to_black_is_found():
+    y, u, v = clips.picture(160, 128, detail=0.1)
+    assert cuts_in([(y, u, v)] * 5 + [(0 * y + 0.06, u, v)] * 4) == [5]
+
+
 def test_a_fade_is_not_a_series_of_cuts():
     y, u, v = clips.picture(160, 128, detail=0.1)
     assert cuts_in([(y * gain, u, v) for gain in (1, 1, 1, 0.8, 0.6, 0.4, 0.2, 0.08, 0.2, 0.5, 0.8, 1)]) == []
@@ -157,7 +161,10 @@ def test_a_fade_is_not_a_series_of_cuts():
 def test_each_shot_gets_its_own_tools(caplog):
     rng, (y, u, v) = np.random.default_rng(0), clips.picture(96, 64)
     grainy = [(y + rng.normal(0, 0.012, y.shape), u, v) for _ in range(12)]
-    drawn = [((clips.texture(96, 64, shift=(2.3 * (n // 2), 0), seed=4, detail=0.05) > 0.5) * 0.7 + 0.1, u, v) for n in range(12)]
+    drawn = [
+        ((clips.texture(96, 64, shift=(2.3 * (n // 2), 0), seed=4, detail=0.05) > 0.5) * 0.7 + 0.1, u, v)
+        for n in range(12)
+    ]
     with caplog.at_level(logging.INFO, "sr_codec"):
         Coded(clips.from_pictures(grainy + drawn), "medium", crf=24, scale=1)
     assert re.findall(r"cut at \S+|prefilter \w+", caplog.text) == ["cut at 0.40", "prefilter on", "prefilter off"]

@@ -23,7 +23,9 @@ OPTIONS = {"scale": 1.5, "keyint": 24, "keep_frames": True}
 def drawing(bit_depth=8):
     """Two flat tones with hard edges between them: unlike the training footage, and easy to learn."""
     shapes = (clips.texture(128, 96, seed=n // 2, shift=(n, 0), detail=0.08) > 0.5 for n in range(30))
-    return clips.from_pictures([(0.2 + 0.6 * s, 0.4 + 0.2 * s[::2, ::2], 0.5 + 0 * s[::2, ::2]) for s in shapes], bit_depth)
+    return clips.from_pictures(
+        [(0.2 + 0.6 * s, 0.4 + 0.2 * s[::2, ::2], 0.5 + 0 * s[::2, ::2]) for s in shapes], bit_depth
+    )
 
 
 @functools.cache

@@ -119,7 +119,11 @@ def test_a_shaking_camera_still_lets_frames_be_dropped():
 
 def test_repeated_frames_are_dropped_and_come_back_as_repeats():
     clip = clips.pan(WIDTH, HEIGHT, 17, step=(3, 1))
-    frames = [replace(frame, y=same.y, u=same.u, v=same.v) for n, frame in enumerate(clip.frames) for same in [clip.frames[n & ~1]]]
+    frames = [
+        replace(frame, y=same.y, u=same.u, v=same.v)
+        for n, frame in enumerate(clip.frames)
+        for same in [clip.frames[n & ~1]]
+    ]
     coded = Coded(replace(clip, frames=frames), crf=30)
     pictures = coded.decode()
     assert not any(coded.coded[1::2])

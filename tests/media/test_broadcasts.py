@@ -149,6 +149,16 @@ def test_each_part_keeps_its_shape_in_the_base(changing_shape, tmp_path, suffix)
     assert len({luma.shape for luma in play(tmp_path / f"out{suffix}").lumas}) == 1
 
 
+def test_each_part_keeps_its_shape_when_decoded(changing_shape, tmp_path, caplog):
+    sr_codec.encode(changing_shape, tmp_path / "out.mp4", CLASSIC)
+    for name in ("full.mkv", "full.mp4"):
+        sr_codec.decode(tmp_path / "out.mp4", tmp_path / name)
+        assert shapes(tmp_path / name) == [1.33] * 7 + [1.78] * 7 + [1.33] * 7
+    assert not caplog.text
+    sr_codec.decode(tmp_path / "out.mp4", tmp_path / "full.y4m")
+    assert "Y4M cannot hold a change of aspect ratio" in caplog.text
+
+
 def test_a_transport_stream_of_three_frames(tmp_path):
     black = record(tmp_path / "in.y4m", "-f lavfi -i color=s=32x32:r=25:d=0.12")
     trip = round_trip(black, CLASSIC, ".ts")

@@ -23,6 +23,7 @@ from sr_codec.settings import EncodeSettings
 log = logging.getLogger(__name__)
 
 _SAMPLE_RUNS = 9
+_PAUSE_S, _PAUSE_STEPS = 0.9, 4  # a pause lasts at least so many seconds, and so many frames
 
 
 def encode(
@@ -48,7 +49,7 @@ def encode(
         for first in frames:
             with spooled(chain([first], islice(frames, settings.keyint - 1)), format) as interval:
                 for source, shots in _stretches(job, interval):
-                    budget = rate.allow(float(sum(duration for _, duration in source.times)))
+                    budget = rate.allow(_running_seconds(source, format))
                     scale, crf = choose_base(job, source, shots, budget)
                     if job.settings.scale == "auto":
                         job = replace(job, settings=replace(settings, scale=scale))
@@ -78,6 +79,13 @@ def choose_scale(samples: Iterable[Iterable[Frame]], format: VideoFormat, settin
         frame_bytes = settings.bitrate and float(settings.bitrate / 8 / format.frame_rate)
         search = ScaleSearch(job, sample_of(runs, job.preset), settings.keyint)
         return replace(settings, scale=search.best_scale(frame_bytes))
+
+
+def _running_seconds(source: Spool, format: VideoFormat) -> float:
+    """A pause earns the bits of one frame, so that it does not change the quality of the frames around it."""
+    step = 1 / format.frame_rate
+    pause = max(_PAUSE_S, _PAUSE_STEPS * step)
+    return float(sum(step if duration >= pause else duration for _, duration in source.times))
 
 
 def _stretches(job: Job, interval: Spool) -> list[tuple[Spool, list[range]]]:

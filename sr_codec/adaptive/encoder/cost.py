@@ -26,7 +26,7 @@ PLANE_WORTH = (1, 1 / 6, 1 / 6)
 REGION_PIXELS = 256
 
 _CHROMA_WEIGHT = 2  # of a chroma sample's squared error, which is typically a third of luma's and on fewer samples
-_BIT_WORTH = 1.9
+_BIT_WORTH = 1.7  # times what the draft's slope gives: the real base, coded harder and thinned, has far fewer bits
 _KNEE_QUANTILE = 0.99  # of a draft's regions: those beyond stand out from what the base encoder ordinarily leaves
 _KNEE_RANGE = (4, 12)  # in mean errors
 _PLAIN_FRAME_POWER = 0.5  # half-way between the mean of the frames' PSNRs (1) and the PSNR of their mean error (0)

@@ -20,7 +20,7 @@ from sr_codec.frame import Packet, Planes
 
 # What dropping a frame saves, in units of the smallest draft frame near it. That is more than the frame's own bytes,
 # because the base encoder's references then reach further.
-_SAVED = 1.4
+_SAVED = 1.35
 _SAVED_MIDDLE = 1.2  # for the middle one of three
 _LEAST_GAIN = 0.02  # of a group's bits: a few gaps make the motion uneven, which costs the base more than they save
 _LONGEST_FRAME = 8  # in frames of the nominal rate; a stock player would show the wrong picture for too long
@@ -90,6 +90,7 @@ class _Stretch:
 
     def _made(self, n: int, before: Judged, after: Judged) -> tuple[Judged, float]:
         """Frame `n` as the decoder would make it, and what that loses against the draft's own, in bits."""
-        price = price_between(self._price, before, after)
+        prices = price_between(self._price, before, after), self._price.near(float(self._kept[n].errors[0].mean()))
+        price = min(prices, key=lambda price: price.bit_error)
         made = make_frame(self._maker, self._sources[n], before, after, price)
         return made.frame, made.bits + price.bits(made.frame.errors) - price.bits(self._kept[n].errors)

@@ -18,6 +18,7 @@ _THUMBNAIL_PIXELS = 60_000
 _UNPREDICTABLE = 0.75  # the novelty from which the frame before is of little use
 _JUMP = 1.8  # over the novelty of recent frames, which tells a cut from noise or fast motion
 _STEEPEST_FADE = 3  # the change in contrast from one frame to the next
+_BLANKED = 1 / 8  # a fall in contrast to this share is a cut to black: predicted, it would keep traces of the picture
 _BAR_RIPPLE = 3 * LEVEL  # what earlier compression leaves in a black bar
 
 
@@ -78,8 +79,11 @@ def _novelty(own: Pyramid, other: Pyramid) -> float:
     if not inside.any():
         inside[:] = True
     intra = spread(own[0])[inside]
+    contrast = (intra.mean() + 1) / (spread(other[0])[inside].mean() + 1)
+    if contrast < _BLANKED:
+        return 1
     moved = search(own, other, 16).warp(other[0])
-    fade = np.clip((intra.mean() + 1) / (spread(other[0])[inside].mean() + 1), 1 / _STEEPEST_FADE, _STEEPEST_FADE)
+    fade = np.clip(contrast, 1 / _STEEPEST_FADE, _STEEPEST_FADE)
     inter = min(np.minimum(spread(own[0] - gain * moved)[inside], intra).mean() for gain in (1, fade))
     return float(inter / (intra.mean() + LEVEL / 8))
 

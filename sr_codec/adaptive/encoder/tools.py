@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 _QP_PER_HALVING = 2  # with half the frames, each serves twice as long, which the base encoder cannot know
 _QP_PER_PLAINER = 1  # finer for each halving of a shot's error below the mean: titles and dark shots are cheap to clean
-_PLAINEST = 1 / 16
+_PLAINEST = 1 / 256
 _STILLS_WORTH_TRYING = 0.25  # the loss by scaling, over the coding error, below which still blocks never pay
 _NETWORK_GAIN = 0.05  # in cost: the network recovers some of what still blocks would, and does not run on them
 _PREFILTER_FRAMES = 13
