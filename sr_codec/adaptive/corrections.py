@@ -35,7 +35,7 @@ class Method(IntEnum):
     UPSCALED = 1
     """A coded frame is only upscaled."""
     LIKE_BEFORE = 2
-    """A dropped frame repeats the frame before its gap."""
+    """A dropped frame repeats the earlier of the two frames that it is made from."""
     LIKE_AFTER = 3
 
 

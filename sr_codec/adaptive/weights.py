@@ -36,6 +36,11 @@ def write(change: WeightChange) -> bytes:
     return writer.finish()
 
 
+def network_of(section: bytes) -> int:
+    """The first field alone."""
+    return Reader(section).bits(NETWORK_BITS, 0)
+
+
 def read(section: bytes, shapes_of: Callable[[int], Sequence[tuple[int, int]]]) -> WeightChange:
     """`shapes_of` gives the shapes of a network's matrices, from its number."""
     reader = Reader(section)

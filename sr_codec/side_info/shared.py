@@ -27,11 +27,13 @@ class SharedSection:
 
     def __init__(self) -> None:
         self._content = b""
+        self._reference: bytes | None = None
 
     def supply(self, group: Group) -> Group:
         """The group with the shared section that it refers to, if that is the one remembered."""
         if group.version > 1 and SHARED_TAG in group.sections:
             self._content = group.sections[SHARED_TAG]
-        elif lacks_shared(group) and self._content and group.sections[REFERENCE_TAG] == reference_to(self._content):
+            self._reference = reference_to(self._content)
+        elif lacks_shared(group) and group.sections[REFERENCE_TAG] == self._reference:
             return replace(group, sections={**group.sections, SHARED_TAG: self._content})
         return group

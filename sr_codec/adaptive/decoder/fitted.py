@@ -36,16 +36,22 @@ def output_gains(network: Network, layer: int) -> _Integers:
     return np.where(outputs < RESIDUAL_OUTPUTS, _RESIDUAL_GAIN, _BLEND_GAIN)
 
 
-@lru_cache(maxsize=4)
 def fitted_network(number: int, section: bytes) -> Network:
-    """The network of that number, as a weights section changes it."""
+    """The network of that number, as a weights section changes it. Raises StreamError if the section is damaged."""
+    if number != weights.network_of(section) or number not in NETWORKS:
+        raise StreamError("the fitted weights are for another network")
+    if isinstance(outcome := _network_or_fault(section), str):
+        raise StreamError(outcome)
+    return outcome
 
-    def shapes_of(sent: int) -> list[tuple[int, int]]:
-        if sent != number or number not in NETWORKS:
-            raise StreamError("the fitted weights are for another network")
-        return matrix_shapes(network_numbered(number))
 
-    return changed_network(weights.read(section, shapes_of))
+@lru_cache(maxsize=4)
+def _network_or_fault(section: bytes) -> Network | str:
+    """A fault is remembered too, or each short reference to a long damaged section would have it read again."""
+    try:
+        return changed_network(weights.read(section, lambda number: matrix_shapes(network_numbered(number))))
+    except StreamError as error:
+        return str(error)
 
 
 def changed_network(change: WeightChange) -> Network:
