@@ -8,7 +8,8 @@ from scipy import ndimage, signal
 from sr_codec import _adaptive as kernels
 from sr_codec.adaptive.decoder import scaling, working
 from sr_codec.adaptive.decoder.filters import apply_filter
-from sr_codec.adaptive.decoder.motion import interpolate, pyramid, search
+from sr_codec.adaptive.decoder.interpolation import interpolated, midway_motion
+from sr_codec.adaptive.decoder.motion import MotionField, pyramid, search
 from sr_codec.adaptive.decoder.network import NETWORKS, conditions, details, fits_kernels, network_numbered
 from sr_codec.adaptive.encoder.downscale import downscale
 from sr_codec.adaptive.encoder.least_squares import fit, moments
@@ -25,6 +26,10 @@ def view(shift=(0, 0), size=(128, 96), **options):
 
 def error(a, b):
     return float(working.block_errors(a, b)[2:-2, 2:-2].mean())
+
+
+def interpolate(before, after, block):
+    return interpolated(before, after, midway_motion(before, after, block)).planes
 
 
 @pytest.mark.parametrize("bit_depth", [8, 10])
@@ -59,6 +64,25 @@ def test_search_finds_a_known_shift(block, shift):
     motion = search(pyramid(own), pyramid(other), block)
     np.testing.assert_allclose(abs(np.median(motion.vectors, (0, 1))) / 16, np.abs(shift), atol=0.07)
     assert error(motion.warp(other), own) < 1
+
+
+@pytest.mark.parametrize("block", [8, 16])
+def test_a_search_leaves_inactive_blocks_with_the_vectors_of_half_size(block):
+    own, other = (pyramid(working.widen(view(offset, detail=0.08))[0]) for offset in ((-5.25, 3.25), (0, 0)))
+    active = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, 0, 1, 1]], np.uint8)
+    searched = active.repeat(32 // block, 0).repeat(32 // block, 1) > 0
+    vectors = search(own, other, block, active=active).vectors
+    assert (vectors[~searched] % 32 == 0).all() and vectors[~searched].any()
+    np.testing.assert_allclose(abs(np.median(vectors[searched], 0)) / 16, (5.25, 3.25), atol=0.1)
+
+
+@pytest.mark.parametrize("block", [8, 16])
+def test_a_warp_of_some_blocks_gives_them_as_a_whole_warp_does(block):
+    rng, luma = np.random.default_rng(0), working.widen(view())[0]
+    motion = MotionField(rng.integers(-300, 300, (96 // block, 128 // block, 2), np.int16), block)
+    for active in np.eye(12, dtype=np.uint8).reshape(-1, 3, 4):
+        wanted = active.repeat(32, 0).repeat(32, 1) > 0
+        np.testing.assert_array_equal(motion.warp(luma, active=active)[wanted], motion.warp(luma)[wanted])
 
 
 def test_interpolation_makes_the_frame_between():
@@ -164,6 +188,6 @@ def test_kernels_refuse_arrays_that_do_not_match():
     with pytest.raises(ValueError, match="differ in size"):
         kernels.highpass(np.zeros((16, 16), np.int16), plane)
     with pytest.raises(ValueError, match="motion field"):
-        kernels.warp(plane.copy(), plane, np.zeros((1, 1, 2), np.int16), 16, 2)
+        kernels.warp(plane.copy(), plane, np.zeros((1, 1, 2), np.int16), 16, 2, None)
     with pytest.raises(ValueError, match="no filter"):
         kernels.filter(plane.copy(), plane, [], np.zeros((3, 6), np.int16), np.full((1, 1), 3, np.uint8), 32)

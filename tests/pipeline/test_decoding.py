@@ -30,7 +30,7 @@ from packets import (
 from sr_codec import base, side_info
 from sr_codec.errors import NewerStreamError, StreamError
 from sr_codec.pipeline.decoding import decode_packets
-from sr_codec.side_info.message import seal
+from sr_codec.side_info.message import VERSION, seal
 
 every_kind = pytest.mark.parametrize(("mode", "codec"), KINDS)
 both_modes = pytest.mark.parametrize("mode", ["classic", "adaptive"])
@@ -215,8 +215,9 @@ def test_a_group_that_is_cut_short_counts_as_damage(caplog):
 
 @pytest.mark.parametrize("number", [0, 2])
 def test_a_newer_message_asks_for_an_upgrade(number):
+    first_byte = bytes([VERSION + 1 << 4])
     with pytest.raises(NewerStreamError, match="upgrade"):
-        decode("h264", tamper("h264", stream("classic", "h264"), number, lambda old: seal(b"\x2f" + old[1:-2])))
+        decode("h264", tamper("h264", stream("classic", "h264"), number, lambda old: seal(first_byte + old[1:-2])))
 
 
 def test_a_foreign_stream_is_refused_without_reading_it_all():

@@ -13,7 +13,7 @@ from sr_codec.frame import Colour, VideoFormat
 from sr_codec.side_info import MAX_FRAMES, MAX_LEAD, Group, header, pack, unpack
 from sr_codec.side_info.bits import BitReader, BitWriter
 from sr_codec.side_info.header import FRAME_RATES
-from sr_codec.side_info.message import seal, unpack_header
+from sr_codec.side_info.message import VERSION, seal, unpack_header
 
 PLAIN = Group("adaptive", VideoFormat(352, 288), (Fraction(1, 30),) * 21, (True, False) * 10 + (True,))
 WITH_SECTIONS = replace(PLAIN, sections={2: b"\xaa\xbb", 5: b"\xcc"})
@@ -42,7 +42,8 @@ def groups(draw):
     uneven = ticks.map(lambda values: tuple(Fraction(value, 90_000) for value in values))
     durations = draw(st.just((1 / format.frame_rate,) * len(coded)) | uneven)
     sections = draw(st.dictionaries(st.integers(1, 300), st.binary(max_size=40), max_size=4))
-    return Group(draw(st.sampled_from(["classic", "adaptive"])), format, durations, coded, lead, sections)
+    mode, version = draw(st.sampled_from(["classic", "adaptive"])), draw(st.integers(1, VERSION))
+    return Group(mode, format, durations, coded, lead, sections, version)
 
 
 @settings(max_examples=200)
@@ -97,7 +98,7 @@ def test_the_header_outlives_damage_behind_it():
 
 def test_a_later_version_asks_for_an_upgrade():
     with pytest.raises(NewerStreamError, match="upgrade"):
-        unpack(seal(b"\x20anything"))
+        unpack(seal(bytes([VERSION + 1 << 4]) + b"anything"))
 
 
 @settings(max_examples=300)
