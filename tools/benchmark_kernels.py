@@ -18,7 +18,8 @@ from onnx import TensorProto, helper, numpy_helper
 from scipy import ndimage
 
 from sr_codec.adaptive.decoder import working
-from sr_codec.adaptive.decoder.motion import interpolate, pyramid, search
+from sr_codec.adaptive.decoder.interpolation import interpolated, midway_motion
+from sr_codec.adaptive.decoder.motion import pyramid, search
 from sr_codec.adaptive.decoder.network import NETWORKS, Network, conditions, network_numbered
 from sr_codec.adaptive.decoder.scaling import upscale
 
@@ -80,7 +81,7 @@ def main() -> None:
         "upscale": lambda: upscale(pictures[0], (WIDTH, HEIGHT)),
         "search": lambda: search(*levels, 16),
         "warp": partial(search(*levels, 16).warp, other[0]),
-        "dropped frame": lambda: interpolate(own, other, 16),
+        "dropped frame": lambda: interpolated(own, other, midway_motion(own, other, 16)),
     }
     networks = {name: network_numbered(number) for number, name in NETWORKS.items()}
     rivals = {name: onnx_seconds(network) for name, network in networks.items()}

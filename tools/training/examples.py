@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from footage import HEIGHT, WIDTH
@@ -18,7 +17,8 @@ from sr_codec.adaptive.decoder.working import LEVEL, Size, narrow, widen
 from sr_codec.adaptive.encoder.downscale import downscale
 from sr_codec.adaptive.encoder.prefilter import prefilter
 from sr_codec.adaptive.encoder.strength import strength_of
-from sr_codec.frame import Frame, Plane, Planes, VideoFormat
+from sr_codec.adaptive.encoder.training.patches import cells, network_features
+from sr_codec.frame import Frame, Planes, VideoFormat
 
 DISTANCES = (-1, 1, -2, 2, -4, 4)
 KEPT = 8
@@ -32,15 +32,6 @@ EXAMPLE = np.dtype(
         ("error", np.float32, 3),
     ]
 )
-
-
-def cells(luma: Plane) -> NDArray[Any]:
-    """Each 2x2 cell as four channels in the kernels' order: down, then across."""
-    return luma.reshape(-1, 2, luma.shape[1] // 2, 2).transpose(0, 2, 3, 1).reshape(-1, luma.shape[1] // 2, 4)
-
-
-def _feature(plane: Plane, step: int) -> Plane:
-    return np.clip((plane + step // 2) // step, -127, 127)
 
 
 def _code(codec: base.BaseCodec, pictures: Sequence[Planes], size: Size, qp: float) -> list[Planes]:
@@ -77,10 +68,7 @@ def examples_of(
         aligned = [luma if m is None else search(pyramids[n], pyramids[m], block).warp(large[m][0]) for m in near]
         missing = [source - own for source, own in zip(widen(sequence[n]), large[n], strict=True)]
         example = np.zeros((), EXAMPLE)
-        example["inputs"] = np.dstack(
-            [cells(_feature(detail[0], 16)), *(_feature(plane, 8) for plane in detail[1:])]
-            + [cells(_feature(other - luma, 8)) for other in aligned]
-        )
+        example["inputs"] = network_features(detail, [other - luma for other in aligned])
         example["target"] = np.dstack([cells(missing[0]), *missing[1:]])
         example["conditions"] = conditions(
             strengths[n], shrinkage(size[0], WIDTH), [None if m is None else strengths[m] for m in near]
