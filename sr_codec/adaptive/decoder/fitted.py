@@ -77,14 +77,23 @@ def _changed_layer(layer: Layer, levels: _Integers, steps: _Integers) -> Layer:
     products = layer.weights * multiplier[:, None, None]
     products += padded[:-1].reshape(groups, taps, channels, outputs).transpose(0, 3, 1, 2)
     bias = layer.bias * multiplier + ACTIVATION_ONE * padded[-1]
-    while not (fits := fits_kernels(integers := _divided(products, multiplier[:, None, None]))).all():
-        multiplier += np.where(fits, 0, multiplier // 16 + 1)
+    multiplier = _fitting_multipliers(products, multiplier)
     return Layer(
-        np.ascontiguousarray(integers, np.int8),
+        np.ascontiguousarray(_divided(products, multiplier[:, None, None]), np.int8),
         _divided(bias, multiplier).astype(np.int32),
         multiplier.astype(np.int32),
         layer.shift,
     )
+
+
+def _fitting_multipliers(products: _Integers, shipped: _Integers) -> _Integers:
+    """Each rises by sixteenths until its weights fit. While one weight alone is too large, the rest need no test."""
+    multiplier, peaks = shipped.copy(), abs(products).max((0, 2, 3))
+    while True:
+        fits = peaks <= 128 * multiplier
+        if fits.all() and (fits := fits_kernels(_divided(products, multiplier[:, None, None]))).all():
+            return multiplier
+        multiplier += np.where(fits, 0, multiplier // 16 + 1)
 
 
 def _divided(values: _Integers, divisors: NDArray[np.integer]) -> _Integers:
