@@ -1,87 +1,33 @@
 """The streams decode to their hashes, and what their messages hold covers all that the decoder supports."""
 
-import functools
 import json
 import os
 import shutil
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from itertools import groupby, product
 from pathlib import Path
 
 import numpy as np
 import pytest
+from conformance_streams import STREAMS, found, groups_in, hashes
 
 from sr_codec import _adaptive, base
-from sr_codec.adaptive import decoder as adaptive_mode
+from sr_codec.adaptive import recipe as adaptive
 from sr_codec.adaptive.decoder.network import NETWORKS, network_numbered
-from sr_codec.classic import decoder as classic_mode
+from sr_codec.classic import section as classic
 from sr_codec.frame import Colour, VideoFormat
-from sr_codec.media.packet_source import PacketSource
-from sr_codec.pipeline.decoding import read_message
 from sr_codec.settings import CLASSIC_CODECS
-from sr_codec.side_info import MAX_LEAD, BlockClass, Group, adaptive, classic, range_coder
+from sr_codec.side_info import MAX_LEAD, BlockClass, range_coder
 from sr_codec.side_info.header import FRAME_RATES
 
 ROOT = Path(__file__).parents[1]
-STREAMS = ROOT / "streams"
 
 
 def check(*arguments, **environment):
     command = [sys.executable, ROOT / "tools/check_streams.py", *arguments]
     return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, check=False)
-
-
-def hashes():
-    return json.loads((STREAMS / "hashes.json").read_text())
-
-
-@dataclass(frozen=True)
-class Found:
-    """A group in one of the streams, with its base frames."""
-
-    stream: str
-    codec: base.BaseCodec
-    group: Group
-    frames: list[base.BaseFrame]
-
-    @property
-    def carrier(self):
-        return self.frames[self.group.lead].packet
-
-    @property
-    def base_shape(self):
-        return self.frames[0].planes[0].shape
-
-    @property
-    def recipe(self):
-        return adaptive.read(self.group)
-
-    def samples(self):
-        mode = classic_mode if self.group.mode == "classic" else adaptive_mode
-        with ThreadPoolExecutor(1) as pool:
-            return b"".join(p.tobytes() for planes in mode.reconstruct(self.group, self.frames, pool) for p in planes)
-
-    def differs_with(self, **changes):
-        """Whether these changes to the recipe show in the pixels."""
-        section = adaptive.write(replace(self.recipe, **changes), self.group.format, len(self.frames))
-        changed = replace(self, group=replace(self.group, sections={adaptive.TAG: section}))
-        return section != self.group.sections[adaptive.TAG] and changed.samples() != self.samples()
-
-
-@functools.cache
-def groups_in(name):
-    with PacketSource(STREAMS / name) as source:
-        codec, frames = source.codec, list(base.decode(source.codec, source.packets(), threads=1, vectors=True))
-    messages = ((index, read_message(codec, frame.packet)) for index, frame in enumerate(frames))
-    groups = ((index - message.group.lead, message.group) for index, message in messages if message)
-    return [Found(name, codec, group, frames[first : first + sum(group.coded)]) for first, group in groups]
-
-
-def found(mode=None):
-    return [each for name in hashes() for each in groups_in(name) if mode in (None, each.group.mode)]
 
 
 def gaps(group):
@@ -181,7 +127,7 @@ def test_every_classic_tool_has_a_stream(codec):
 
 @pytest.mark.parametrize("network", [0, *NETWORKS])
 def test_every_tool_changes_pixels_with_every_network(network):
-    own = [each for each in found("adaptive") if each.recipe.network == network]
+    own = [each for each in found("adaptive", 1) if each.recipe.network == network]
     assert {each.group.format.bit_depth for each in own} == {8, 10}
     assert {each.recipe.motion_block for each in own if gaps(each.group)} == {8, 16}
     idle = {
