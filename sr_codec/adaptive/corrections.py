@@ -106,7 +106,10 @@ class Corrections:
 
 
 def write(corrections: Corrections, format: VideoFormat, coded: Sequence[bool]) -> bytes:
-    """Empty if nothing is corrected, and the section can then be left out."""
+    """Empty if nothing is corrected, and the section can then be left out.
+
+    A hint or atom whose place lies wholly in the padding of the working planes has no code, and is dropped.
+    """
     if all(frame == Correction() for frame in corrections.frames):
         return b""
     items = sum(len(frame.hints) + len(frame.atoms) for frame in corrections.frames)
@@ -203,7 +206,7 @@ class _Syntax:
 
     def _places(self, name: str, sent: Iterable[Place]) -> set[Place]:
         """A few places of the grid, as a quadtree: from the whole picture down, which quarters hold any."""
-        sent = list(sent)
+        sent = [(row, column) for row, column in sent if row < self._grid[0] and column < self._grid[1]]
         found = {(0, 0)} if self._coder.bit((name, "any"), bool(sent)) else set()
         for level in reversed(range((max(self._grid) - 1).bit_length())):
             occupied = {(row >> level, column >> level) for row, column in sent}

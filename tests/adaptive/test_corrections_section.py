@@ -142,3 +142,10 @@ def test_any_bytes_cost_work_in_step_with_their_length_even_in_the_largest_group
         # No frame takes more than 80 decisions of its own, and no item more than 200 with its branch of the tree.
         assert len(decisions) <= 80 * len(coded) + 200 * 8 * len(section)
     assert 0 < accepted < 200
+
+
+def test_items_in_the_padding_are_left_out_and_none_appear_in_their_place():
+    format = VideoFormat(176, 144)  # eleven columns of places, in working planes that have twelve
+    inside, outside = (Hint(1, 2),), (Hint(5, 11, Use.AFTER),)
+    section = write(in_the_middle(hints=inside + outside, atoms=(Atom(0, 40, 180),)), format, ONE_DROP)
+    assert read(group(section, format)) == in_the_middle(hints=inside)
