@@ -2,6 +2,8 @@
 
 An input is a few bytes of choices and then a message without its checksums, which the harness adds. The message goes
 either into a conformance stream and through the whole decoder, or straight to its mode with made-up base frames.
+In place of a message, an input can hold weights or corrections alone, which replace those of the stream's first one:
+a mutation can then change their length without breaking the directory.
 """
 
 from __future__ import annotations
@@ -32,8 +34,12 @@ def load_kernels(build: Path) -> None:
 
 
 load_kernels(Path(sys.argv[1]))
-with atheris.instrument_imports(include=["sr_codec"], enable_loader_override=False):
+# The range coder's coverage says nothing, and counting it slows the reading of weights.
+with atheris.instrument_imports(
+    include=["sr_codec"], exclude=["sr_codec.side_info.range_coder"], enable_loader_override=False
+):
     from sr_codec import _adaptive, base
+    from sr_codec.adaptive import corrections
     from sr_codec.adaptive import decoder as adaptive
     from sr_codec.classic import decoder as classic
     from sr_codec.classic.section import base_shape
@@ -42,10 +48,12 @@ with atheris.instrument_imports(include=["sr_codec"], enable_loader_override=Fal
     from sr_codec.media.packet_source import PacketSource
     from sr_codec.pipeline.decoding import decode_packets
     from sr_codec.side_info import Group, message
+    from sr_codec.side_info.shared import SHARED_TAG
 
 STREAMS = Path(__file__).resolve().parents[2] / "streams"
 MAX_SIZE = (160, 160)
 MAX_PACKETS = 10
+LONE_SECTIONS = (SHARED_TAG, corrections.TAG)
 MODES = {"classic": classic, "adaptive": adaptive}
 VECTOR = [("source", "i4"), ("w", "u1"), ("h", "u1"), ("dst_x", "i2"), ("dst_y", "i2")]
 VECTOR += [("motion_x", "i4"), ("motion_y", "i4"), ("motion_scale", "u2")]
@@ -59,11 +67,19 @@ class Choices(NamedTuple):
     frames: int
     width: int
     height: int
+    tag: int = 0
+    """One of LONE_SECTIONS if the rest of the input is that section."""
 
 
 class Sample(NamedTuple):
     codec: base.BaseCodec
     packets: list[Packet]
+
+    def messages(self) -> Iterator[bytes]:
+        return (payload for packet in self.packets for payload in self.codec.extract(packet.data))
+
+    def first_group(self) -> Group:
+        return message.unpack(next(self.messages()))
 
 
 def samples() -> Iterator[Sample]:
@@ -77,12 +93,16 @@ SAMPLES = list(samples())
 
 def write_seeds(corpus: Path) -> None:
     corpus.mkdir(parents=True, exist_ok=True)
-    for number, (codec, packets) in enumerate(SAMPLES):
-        for order, payload in enumerate(payload for packet in packets for payload in codec.extract(packet.data)):
-            for made_up in (0, 1):
-                frames = 8 if (order + made_up) % 2 else 2  # most of the time goes into pixels
-                choices = Choices(2 * number + made_up, number, frames, 0, 0)
-                (corpus / f"seed-{number}-{order}-{made_up}").write_bytes(bytes(choices) + payload[:-2])
+    for number, sample in enumerate(SAMPLES):
+        for order, payload in enumerate(sample.messages()):
+            made_up = (number + order) % 2
+            frames = 8 if order % 2 else 2  # most of the time goes into pixels
+            choices = Choices(2 * number + made_up, number, frames, 0, 0)
+            (corpus / f"seed-{number}-{order}").write_bytes(bytes(choices) + payload[:-2])
+        for tag, section in sample.first_group().sections.items():
+            if tag in LONE_SECTIONS:
+                choices = Choices(2 * number + 1, number, 1, 0, 0, tag)
+                (corpus / f"seed-{number}-section-{tag}").write_bytes(bytes(choices) + section)
 
 
 def sealed(body: bytes) -> bytes:
@@ -91,6 +111,13 @@ def sealed(body: bytes) -> bytes:
         _, end = message.read_header(body)
         body = body[:end] + message.header_check(body[:end]) + body[end + 1 :]
     return message.seal(body)
+
+
+def message_of(choices: Choices, rest: bytes) -> bytes:
+    if choices.tag not in LONE_SECTIONS:
+        return sealed(rest)
+    group = SAMPLES[choices.stream // 2 % len(SAMPLES)].first_group()
+    return message.pack(replace(group, sections={**group.sections, choices.tag: rest}, version=message.VERSION))
 
 
 def check(pictures: Sequence[Planes], format: VideoFormat) -> None:
@@ -150,7 +177,7 @@ def try_input(data: bytes) -> None:
     # The plain kernels are many times slower than the others, and so get fewer turns.
     _adaptive.use_level(levels[0] if choices.level == 255 else levels[-1 - choices.level % max(len(levels) - 1, 1)])
     with suppress(StreamError):
-        (through_the_mode if choices.stream % 2 else through_the_decoder)(choices, sealed(data[count:]))
+        (through_the_mode if choices.stream % 2 else through_the_decoder)(choices, message_of(choices, data[count:]))
 
 
 if __name__ == "__main__":
