@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sr_codec.adaptive.decoder.motion import pyramid, search
+from sr_codec.adaptive.decoder.motion import MotionField, pyramid, search
 from sr_codec.adaptive.decoder.working import LEVEL, block_errors, narrow, size_of, widen
 from sr_codec.frame import Frame, Planes
 
@@ -33,7 +33,7 @@ def _between(before: Planes, after: Planes, bit_depth: int) -> Planes:
     """The mean of both frames, each moved half-way; or `before` at a cut, where most blocks find no match."""
     first, second = widen(before), widen(after)
     motion = search(pyramid(first[0]), pyramid(second[0]), _BLOCK, bilateral=True)
-    first, second = motion.warp_all(first, -1), motion.warp_all(second)
+    first, second = MotionField(-motion.vectors, _BLOCK).warp_all(first), motion.warp_all(second)
     variance = (first[0][::4, ::4].var() + second[0][::4, ::4].var()) / LEVEL**2
     if np.median(block_errors(first[0], second[0])) > _CUT_FLOOR + _CUT_SHARE_OF_VARIANCE * variance:
         return before

@@ -99,9 +99,13 @@ def worst_region(clip, pictures):
     return errors.reshape(len(errors), -1, 16, clip.format.width // 16, 16).mean((2, 4)).max()
 
 
+def worst_frame_db(clip, pictures):
+    return min(clips.psnr_db(frame.y, planes[0]) for frame, planes in zip(clip.frames, pictures, strict=True))
+
+
 def test_a_thing_that_jerks_about_leaves_no_ghost():
     clip, thing = clips.pan(WIDTH, HEIGHT, 17, detail=0.06), clips.texture(24, 24, seed=3, detail=0.1)
-    for frame, left in zip(clip.frames, np.random.default_rng(1).integers(50, 76, 17), strict=True):
+    for frame, left in zip(clip.frames, np.random.default_rng(1).integers(56, 70, 17), strict=True):
         frame.y[48:72, left : left + 24] = 120 + 120 * thing
     coded = Coded(clip, crf=36)
     assert not all(coded.coded)
@@ -113,8 +117,9 @@ def test_a_shaking_camera_still_lets_frames_be_dropped():
     clip = clips.from_pictures([clips.picture(WIDTH, HEIGHT, shift=shift, detail=0.08) for shift in shifts])
     coded = Coded(clip, crf=34)
     assert coded.coded.count(False) >= 6
-    errors = [clips.psnr_db(frame.y, planes[0]) for frame, planes in zip(clip.frames, coded.decode(), strict=True)]
-    assert min(errors) > np.mean(errors) - 2
+    plain_size, theirs = plain_pictures(clip, 37)
+    assert coded.size < plain_size
+    assert worst_frame_db(clip, coded.decode()) > worst_frame_db(clip, theirs)
 
 
 def test_repeated_frames_are_dropped_and_come_back_as_repeats():

@@ -6,6 +6,7 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from fractions import Fraction
 from itertools import chain, islice
 
 from sr_codec.adaptive.encoder.interval import choose_base, encode_interval
@@ -23,7 +24,7 @@ from sr_codec.settings import EncodeSettings
 log = logging.getLogger(__name__)
 
 _SAMPLE_RUNS = 9
-_PAUSE_S, _PAUSE_STEPS = 0.9, 4  # a pause lasts at least so many seconds, and so many frames
+_PAUSE_S, _PAUSE_STEPS = Fraction(9, 10), 4  # a pause lasts at least so many seconds, and so many frames
 
 
 def encode(

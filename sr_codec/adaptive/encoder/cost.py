@@ -27,6 +27,7 @@ REGION_PIXELS = 256
 
 _CHROMA_WEIGHT = 2  # of a chroma sample's squared error, which is typically a third of luma's and on fewer samples
 _BIT_WORTH = 1.7  # times what the draft's slope gives: the real base, coded harder and thinned, has far fewer bits
+_LEAST_CODING_SHARE = 0.4  # of the error, where the base's size is free: a base that lost more by scaling would grow
 _KNEE_QUANTILE = 0.99  # of a draft's regions: those beyond stand out from what the base encoder ordinarily leaves
 _KNEE_RANGE = (4, 12)  # in mean errors
 _PLAIN_FRAME_POWER = 0.5  # half-way between the mean of the frames' PSNRs (1) and the PSNR of their mean error (0)
@@ -57,6 +58,12 @@ def region_errors(planes: Planes, source: Planes) -> list[Regions]:
 def typical(errors: Sequence[float] | NDArray[np.float64]) -> float:
     """The geometric mean of frames' errors, as a mean of PSNRs has it."""
     return float(np.exp(np.log(np.add(errors, LEAST_ERROR)).mean()))
+
+
+def slope_with(coding_share: float) -> float:
+    """The slope where the base encoder makes this share of the error. The rest is lost by scaling, and if a limit on
+    the base's size makes that most of it, more bits in the base buy little."""
+    return SLOPE * min(coding_share / _LEAST_CODING_SHARE, 1)
 
 
 def expected_error(qp: float) -> float:
@@ -102,11 +109,11 @@ class Price:
     """Of the frames that this price is for."""
 
     @staticmethod
-    def of(frame_bytes: float, frames: Sequence[Regions], qp: float) -> Price:
+    def of(frame_bytes: float, frames: Sequence[Regions], qp: float, slope: float = SLOPE) -> Price:
         """From the luma errors of a draft at this `qp`. Beyond the knee, bits are spent at least as freely as a plain
         encoder spends them on a block that lasts one frame, so that whatever it would show is shown."""
         error = float(np.mean(frames)) + LEAST_ERROR
-        bit_error = _BIT_WORTH * SLOPE * error * frames[0].size * REGION_PIXELS / (8 * frame_bytes)
+        bit_error = _BIT_WORTH * slope * error * frames[0].size * REGION_PIXELS / (8 * frame_bytes)
         knee = min(max(float(np.quantile(frames, _KNEE_QUANTILE)), _KNEE_RANGE[0] * error), _KNEE_RANGE[1] * error)
         plain_bit_error = 0.85 * 2 ** ((qp + _UNREFERENCED_QP - 12) / 3)  # the usual Lagrange multiplier of H.264
         emphasis = min(max(math.ceil(bit_error / plain_bit_error) - 1, _EMPHASIS), _MOST_EMPHASIS)

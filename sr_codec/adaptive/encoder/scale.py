@@ -67,7 +67,7 @@ class ScaleSearch:
         return 2 if self._stills_beat(best, scales, largest.error) else best
 
     def crf_for(self, scale: float, frame_bytes: float) -> float:
-        """Moves the CRF until a trial is near this many bytes a frame, and goes the rest of the way by the usual slope."""
+        """Moves the CRF until a trial is near this many bytes a frame, and goes the rest by the usual slope."""
         codec, crf = self._job.codec, base_crf(self._job, scale)
         for _ in range(_RATE_TRIALS):
             steps = math.log(self._trial(scale, crf).frame_bytes / frame_bytes) / RATE_PER_QP

@@ -15,7 +15,7 @@ from sr_codec.adaptive.recipe import MAX_GROUP
 from sr_codec.frame import Frame, Plane
 
 _THUMBNAIL_PIXELS = 60_000
-_UNPREDICTABLE = 0.75  # the novelty from which the frame before is of little use
+_UNPREDICTABLE = 0.65  # the novelty of a cut: fast sport stays below 0.5, and two unlike scenes are rarely below 0.7
 _JUMP = 1.8  # over the novelty of recent frames, which tells a cut from noise or fast motion
 _STEEPEST_FADE = 3  # the change in contrast from one frame to the next
 _BLANKED = 1 / 8  # a fall in contrast to this share is a cut to black: predicted, it would keep traces of the picture
@@ -66,7 +66,7 @@ def _thumbnail(frame: Frame) -> Pyramid:
 
 
 def _novelty(own: Pyramid, other: Pyramid) -> float:
-    """The cost of predicting a frame from another, moved and faded, over that of predicting each block from its mean."""
+    """The cost of predicting a frame from another, moved and faded, over that of giving each block its mean."""
     rows, columns = own[0].shape
 
     def spread(plane: Plane) -> Plane:

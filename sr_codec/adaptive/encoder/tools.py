@@ -15,7 +15,7 @@ from sr_codec.adaptive.decoder.artificial_motion import StillBlocks, is_half
 from sr_codec.adaptive.decoder.scaling import upscale
 from sr_codec.adaptive.decoder.working import Size, widen
 from sr_codec.adaptive.encoder.classes import stillness_of
-from sr_codec.adaptive.encoder.cost import LEAST_ERROR, Outcome, Price, Regions, luma_errors, typical
+from sr_codec.adaptive.encoder.cost import LEAST_ERROR, Outcome, Price, Regions, luma_errors, slope_with, typical
 from sr_codec.adaptive.encoder.dropping import Drops, frames_to_drop
 from sr_codec.adaptive.encoder.job import Job
 from sr_codec.adaptive.encoder.prefilter import prefiltered
@@ -97,7 +97,13 @@ def price_of(drafts: Sequence[Draft], qp: float) -> Price:
     """One price for all shots, so that no shot pays more for a like gain than another."""
     frames = sum(len(draft.shot.source) for draft in drafts)
     errors = [frame for draft in drafts for frame in draft.errors]
-    return Price.of(sum(draft.size_bytes for draft in drafts) / frames, errors, qp)
+    return Price.of(sum(draft.size_bytes for draft in drafts) / frames, errors, qp, _slope_of(drafts))
+
+
+def _slope_of(drafts: Sequence[Draft]) -> float:
+    coding = sum(draft.shot.coding_error * len(draft.errors) for draft in drafts)
+    scaling = sum(draft.scaling_error * len(draft.errors) for draft in drafts)
+    return slope_with(coding / (coding + scaling))
 
 
 def choose_tools(job: Job, draft: Draft, price: Price) -> Shot:
@@ -150,7 +156,8 @@ def _try_stills(job: Job, draft: Draft) -> tuple[dict[range, StillMap], float]:
     packets = job.draft(base_frames(job, shot), shot.size, shot.crf, shot.stillness)
     errors = list(_errors_with_stills(job, shot, job.decode(packets)))
     woven = Outcome.of(sum(len(packet.data) for packet in packets), errors)
-    return shot.stills, Outcome.of(draft.size_bytes, draft.errors).cost() - woven.cost() - _NETWORK_GAIN
+    plain, slope = Outcome.of(draft.size_bytes, draft.errors), _slope_of([draft])
+    return shot.stills, plain.cost(slope) - woven.cost(slope) - _NETWORK_GAIN
 
 
 def _errors_with_stills(job: Job, shot: Shot, decoded: Iterator[Planes]) -> Iterator[Regions]:

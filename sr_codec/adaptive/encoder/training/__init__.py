@@ -69,7 +69,7 @@ class Fitter:
             return
         earlier = self._earlier if self._earlier and self._earlier.change.network == number else None
         if not self._trained or self._trained.network != number:
-            self._trained = _train(self._job, number, groups, earlier and earlier.change)
+            self._trained = _train(self._job, number, groups, earlier.change if earlier else None)
         options = [None, *([earlier] if earlier else [])]
         if self._trained:
             options.append(_Weights(self._trained, weights.write(self._trained)))
