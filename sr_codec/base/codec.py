@@ -84,6 +84,8 @@ class BaseCodec(ABC):
     """After a bad or lost key frame, the decoder can refuse all that follows until it is reopened."""
     params_option: str | None = None
     """The option that holds the encoder library's own `name=value:...` list."""
+    superseded: Mapping[str, tuple[str, ...]] = {}
+    """For an option that a user may give, those of ours that would undo it."""
     decoder_options: Mapping[str, str] = {}
 
     @property

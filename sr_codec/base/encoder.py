@@ -124,7 +124,8 @@ def _split(frames: Iterable[Frame], keys: Container[int]) -> Iterator[Iterator[F
 
 
 def _merge(codec: BaseCodec, ours: dict[str, str], theirs: Mapping[str, str]) -> dict[str, str]:
-    merged = {**ours, **theirs}
+    superseded = {name for given in theirs for name in codec.superseded.get(given, ())}
+    merged = {name: value for name, value in ours.items() if name not in superseded} | dict(theirs)
     if (name := codec.params_option) and name in theirs:
         merged[name] = f"{ours[name]}:{theirs[name]}"
     if "flags" in ours and "flags" in theirs:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from types import MappingProxyType
 
 from sr_codec.base.annexb import START_CODE, AnnexBCodec, units
 from sr_codec.base.codec import OWN_KEY_INTERVAL, PAPER_B_FRAMES, PAPER_KEY_INTERVAL, Effort, Tuning, join_params
@@ -18,21 +19,23 @@ _PAPER_GOP = {
     "ratetol": 0.2,  # with so many I frames, the default overshoots a bitrate for many seconds
 }
 _QCOMP = (0.57, 0.47)  # for a picture that all moves, and one that is all still; less would starve what moves
-_MEDIUM = {"bframes": 8, "b-adapt": 2, "subme": 10, "trellis": 2, "direct": "auto", "partitions": "all"}
-_MEDIUM |= {"aq-mode": 1, "aq-strength": 0.01}  # subme 10 chooses each block's QP, but only if this is on
+# These are FFmpeg's options and not x264's own, which would overrule a user's profile.
+_MEDIUM = {"bf": 8, "b_strategy": 2, "subq": 10, "trellis": 2, "direct-pred": "auto", "partitions": "all"}
+_MEDIUM |= {"aq-mode": 1, "aq-strength": 0.01}  # subq 10 chooses each block's QP, but only if this is on
 _EFFORTS: dict[Effort, tuple[int, Mapping[str, object]]] = {  # reference frames, and changes to the preset
     Effort.DRAFT: (3, {}),
-    Effort.FAST: (4, {"bframes": 5, "trellis": 2, "direct": "auto"}),
+    Effort.FAST: (4, {"bf": 5, "trellis": 2, "direct-pred": "auto"}),
     Effort.MEDIUM: (6, _MEDIUM),
-    Effort.SLOW: (16, _MEDIUM | {"bframes": 16, "me": "umh", "merange": 24}),
+    Effort.SLOW: (16, _MEDIUM | {"bf": 16, "motion-est": "umh", "me_range": 24}),
 }
 
 
-def _worked_harder(tuning: Tuning) -> dict[str, object]:
+def _worked_harder(tuning: Tuning) -> dict[str, str]:
+    if tuning.effort is Effort.PLAIN:
+        return {}
     wanted, changes = _EFFORTS[tuning.effort]
-    # Each shot is a run of its own, and without `stitchable` its CRF would be in the parameter sets.
-    params = {"stitchable": 1, "rc-lookahead": look_ahead(tuning.pixels), "ref": references(tuning.pixels, wanted)}
-    return {**params, **changes}
+    options = {"rc-lookahead": look_ahead(tuning.pixels), "refs": references(tuning.pixels, wanted), **changes}
+    return {name: str(value) for name, value in options.items()}
 
 
 class H264(AnnexBCodec):
@@ -46,6 +49,7 @@ class H264(AnnexBCodec):
     overhead_bytes = 23
     has_paper_gop = True
     params_option = "x264-params"
+    superseded = MappingProxyType({"preset": (*_EFFORTS[Effort.SLOW][1], "rc-lookahead", "refs"), "level": ("refs",)})
     sei_header = b"\x06"
     slice_types = range(1, 6)
     parameter_set_types = (7, 8)
@@ -60,11 +64,12 @@ class H264(AnnexBCodec):
             params["qcomp"] = round(_QCOMP[0] + (_QCOMP[1] - _QCOMP[0]) * tuning.stillness, 2)
         params["cpu-independent"] = 1  # with AVX-512, the stream otherwise varies from one run to the next
         if tuning.effort is not Effort.PLAIN:
-            params |= _worked_harder(tuning)
+            params["stitchable"] = 1  # each shot is a run of its own, whose CRF would be in the parameter sets
         if tuning.paper_gop:
             params |= _PAPER_GOP
         return {
             "preset": "faster" if tuning.effort is Effort.DRAFT else "medium",
+            **_worked_harder(tuning),
             "tune": "psnr",
             "forced-idr": "0" if tuning.paper_gop else "1",
             "threads": str(tuning.threads),

@@ -64,6 +64,16 @@ def test_one_closing_line_or_none(capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_verbose_prints_each_decision(capfd):
+    clips.cut(96, 64, 12).write_y4m(Path("in.y4m"))
+    assert main(["encode", "in.y4m", "-o", "out.mkv", "--preset", "fast", "--crf", "34", "-v"]) == 0
+    printed = capfd.readouterr().err
+    for decision in (r"tried \d+x\d+: .* cost", "cut at 0.20 s", r"\d of 6 frames dropped, still blocks o", "network"):
+        assert re.search(decision, printed)
+    assert main(["encode", "in.y4m", "-o", "again.mkv", "--preset", "fast", "--crf", "34"]) == 0
+    assert "tried" not in capfd.readouterr().err
+
+
 def test_adaptive_options_reach_the_encoder():
     make_video("in.mp4", pictures(12, 96, 64))
     options = "--preset fast --scale 2 --keep-frames --keyint 5 --crf 35 --base-option profile=baseline"

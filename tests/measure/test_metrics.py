@@ -57,7 +57,7 @@ def test_weights_mean_and_low_percentile():
 
 @pytest.mark.parametrize("bit_depth", [8, 10])
 def test_vmaf_neg_does_not_reward_added_contrast(bit_depth):
-    clip = clips.pan(65, 49, 3, bit_depth=bit_depth)
+    clip = clips.pan(177, 145, 3, bit_depth=bit_depth)
     peak = 2**bit_depth - 1
     harsh = clips.from_pictures([(1.3 * y / peak - 0.15, u / peak, v / peak) for y, u, v in planes(clip)], bit_depth)
     same, soft, hard = (score(planes(clip), planes(other), clip.format) for other in (clip, blurred(clip), harsh))

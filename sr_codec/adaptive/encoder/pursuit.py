@@ -50,7 +50,8 @@ def find_atoms(
     atoms: list[Atom] = []
     for index, shape in enumerate(plane_shapes(size)):
         promising = price.region_bits(errors[index]) - price.region_bits(errors[index] * (1 - _LARGEST_SHARE))
-        if cells := np.argwhere(promising > _ATOM_BITS).tolist():
+        rows, columns = (-(-side // CELL_SIDES[index]) for side in shape)  # the rest is padding
+        if cells := np.argwhere(promising[:rows, :columns] > _ATOM_BITS).tolist():
             pursuit = _Pursuit(index, planes[index], source[index], shape, price, step)
             atoms += sorted(pursuit.atoms(cells), key=lambda atom: atom.cell)
     return tuple(atoms)
