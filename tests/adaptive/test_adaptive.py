@@ -19,7 +19,7 @@ from sr_codec.adaptive.encoder.classes import segment
 from sr_codec.adaptive.encoder.job import started
 from sr_codec.adaptive.encoder.presets import PRESETS
 from sr_codec.adaptive.encoder.rate import Budget
-from sr_codec.adaptive.encoder.shots import find_cuts, groups_of
+from sr_codec.adaptive.encoder.shots import cuts_among, find_changes, groups_of
 from sr_codec.adaptive.encoder.spool import spooled
 from sr_codec.adaptive.encoder.tools import choose_tools, draft_shot, price_of
 from sr_codec.errors import SettingsError
@@ -121,23 +121,33 @@ def test_bitrate_counts_every_byte(codec):
     assert Coded(clips.mixed(count=120), codec=codec, bitrate=40_000, keyint=70).size == pytest.approx(20_000, rel=0.05)
 
 
-def test_key_frames_fall_on_cuts_and_intervals():
-    packets = Coded(clips.cut(128, 96, 20, at=7), keyint=12).packets
-    assert [packet.time * 30 for packet in packets if packet.key] == [0, 7, 12]
+@pytest.mark.parametrize(("cut", "keys"), [(3, [0, 3, 12]), (7, [0, 7, 19])])
+def test_key_frames_fall_on_cuts_and_intervals(cut, keys):
+    packets = Coded(clips.cut(128, 96, 20, at=cut), keyint=12).packets
+    assert [packet.time * 30 for packet in packets if packet.key] == keys
     assert sum(packet.duration for packet in packets) == Fraction(20, 30)
+
+
+@pytest.mark.parametrize(("count", "keys"), [(30, [0, 18]), (20, [0])], ids=["is due", "is never due"])
+def test_a_key_frame_that_is_due_goes_where_a_window_opens(count, keys):
+    pictures = [clips.picture(128, 96) for _ in range(count)]
+    for y, _, _ in pictures[18:]:
+        y[:, :56] = clips.texture(56, 96, seed=5)
+    packets = Coded(clips.from_pictures(pictures), keyint=20).packets
+    assert [packet.time * 30 for packet in packets if packet.key] == keys
 
 
 def test_noise_and_flashes_are_not_cuts():
     frames = clips.pan().frames
     frames[5] = replace(frames[5], y=np.full_like(frames[5].y, 255))
     with started(clips.pan().format, EncodeSettings(), PRESETS["fast"]) as job:
-        assert find_cuts(job, frames) == find_cuts(job, clips.noise().frames) == []
+        assert cuts_among(find_changes(job, frames)) == cuts_among(find_changes(job, clips.noise().frames)) == []
 
 
 def cuts_in(pictures):
     clip = clips.from_pictures(pictures)
     with started(clip.format, EncodeSettings(), PRESETS["fast"]) as job:
-        return find_cuts(job, clip.frames)
+        return cuts_among(find_changes(job, clip.frames))
 
 
 def test_a_cut_inside_a_letterbox_is_found():

@@ -115,7 +115,7 @@ def test_a_thing_that_jerks_about_leaves_no_ghost():
 def test_a_shaking_camera_still_lets_frames_be_dropped():
     shifts = np.random.default_rng(0).normal(0, 1.5, (17, 2))
     clip = clips.from_pictures([clips.picture(WIDTH, HEIGHT, shift=shift, detail=0.08) for shift in shifts])
-    coded = Coded(clip, crf=34)
+    coded = Coded(clip, "medium", crf=34)
     assert coded.coded.count(False) >= 6
     plain_size, theirs = plain_pictures(clip, 37)
     assert coded.size < plain_size

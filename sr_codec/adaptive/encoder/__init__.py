@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
@@ -15,7 +15,7 @@ from sr_codec.adaptive.encoder.presets import PRESETS, Preset
 from sr_codec.adaptive.encoder.rate import Budget, size_of
 from sr_codec.adaptive.encoder.sampling import sample_of
 from sr_codec.adaptive.encoder.scale import ScaleSearch
-from sr_codec.adaptive.encoder.shots import find_cuts, shots_of
+from sr_codec.adaptive.encoder.shots import best_end, cuts_among, find_changes, shots_of
 from sr_codec.adaptive.encoder.spool import Spool, spooled
 from sr_codec.adaptive.encoder.training import Fitter
 from sr_codec.frame import Frame, Packet, VideoFormat
@@ -35,7 +35,7 @@ def encode(
     *,
     progress: Callable[[int], None] | None = None,
 ) -> Iterator[Packet]:
-    """Works on `settings.keyint` frames at a time. The first of these intervals decides an automatic scale.
+    """Works on up to `settings.keyint` frames at a time. The first of these intervals decides an automatic scale.
 
     An interval's packets come all at once, so `progress` hears in the meantime how many frames' worth of work is done.
     """
@@ -47,17 +47,16 @@ def encode(
 
     with started(format, settings, preset or PRESETS[settings.preset]) as job:
         fitter = Fitter(job)
-        for first in frames:
-            with spooled(chain([first], islice(frames, settings.keyint - 1)), format) as interval:
-                for source, shots in _stretches(job, interval):
-                    budget = rate.allow(_running_seconds(source, format))
-                    scale, crf = choose_base(job, source, shots, budget)
-                    if job.settings.scale == "auto":
-                        job = replace(job, settings=replace(settings, scale=scale))
-                    packets = encode_interval(job, source, shots, (scale, crf), budget, fitter, report)
-                    done += len(source)
-                    rate.spend(size_of(packets))
-                    yield from packets
+        for interval, all_shots in _intervals(job, frames):
+            for source, shots in _stretches(job, interval, all_shots):
+                budget = rate.allow(_running_seconds(source, format))
+                scale, crf = choose_base(job, source, shots, budget)
+                if job.settings.scale == "auto":
+                    job = replace(job, settings=replace(settings, scale=scale))
+                packets = encode_interval(job, source, shots, (scale, crf), budget, fitter, report)
+                done += len(source)
+                rate.spend(size_of(packets))
+                yield from packets
     rate.report()
 
 
@@ -89,9 +88,24 @@ def _running_seconds(source: Spool, format: VideoFormat) -> float:
     return float(sum(step if duration >= pause else duration for _, duration in source.times))
 
 
-def _stretches(job: Job, interval: Spool) -> list[tuple[Spool, list[range]]]:
+def _intervals(job: Job, frames: Iterator[Frame]) -> Iterator[tuple[Spool, list[range]]]:
+    """Each with its shots. An interval may end early, on a change, and the frames past its end then open the next."""
+    longest, waiting = job.settings.keyint, list(islice(frames, 1))
+    carried: Sequence[Frame] = ()
+    with ExitStack() as stack:
+        while waiting:
+            with stack.pop_all():  # the last interval's file is open until its carried frames are copied
+                upcoming = islice(chain(carried, waiting, frames), longest)
+                spool = stack.enter_context(spooled(upcoming, job.format))
+            waiting = list(islice(frames, 1))
+            changes = find_changes(job, spool)
+            end = best_end(changes, longest) if waiting else len(spool)
+            carried = spool[end:]
+            yield spool[:end], shots_of(cuts_among(changes), end)
+
+
+def _stretches(job: Job, interval: Spool, shots: list[range]) -> list[tuple[Spool, list[range]]]:
     """What is coded at one scale, with its shots."""
-    shots = shots_of(find_cuts(job, interval), len(interval))
     for shot in shots[1:]:
         log.info("cut at %.2f s", interval.times[shot.start][0])
     if job.settings.scale == "per-shot":

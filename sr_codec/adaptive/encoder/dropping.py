@@ -41,7 +41,7 @@ def frames_to_drop(job: Job, source: Spool, draft: list[Packet], groups: Sequenc
     """Of every four frames inside a group, the odd ones or all but the first. `draft` codes all of the shot."""
     stretches = {n: (group, min(5, (group.stop - n - 1) | 1)) for group in groups for n in group[:-2:4]}
     bits = np.array([8 * len(packet.data) for packet in sorted(draft, key=lambda packet: packet.time or 0)])
-    maker = FrameMaker(Recipe(motion_block=job.motion_block), job.format)
+    maker = FrameMaker(Recipe(motion_block=job.motion_block), source.format)
 
     def judge(item: tuple[int, list[Planes | None]]) -> tuple[range, Drops]:
         first, decoded = item
@@ -58,7 +58,7 @@ def frames_to_drop(job: Job, source: Spool, draft: list[Packet], groups: Sequenc
 
 
 class _Stretch:
-    """Three or five frames, of which the first and the last stay. All are judged at full size, against the source."""
+    """Three or five frames, of which the first and the last stay. All are judged against `source`, at its size."""
 
     def __init__(self, maker: FrameMaker, source: Spool, decoded: list[Planes], bits: list[int], price: Price) -> None:
         self._maker, self._bits, self._price = maker, bits, price

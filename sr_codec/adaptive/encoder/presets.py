@@ -15,12 +15,14 @@ class Preset:
     """Of the base encoder."""
     decoding_cores: float = 1.7
     """Cores of the reference machine that may be needed to decode as the video plays; with 0, no network is used."""
-    updates: int = 2000
-    """Of a small network's weights, in fitting it to 250 frames."""
+    updates: int = 2400
+    """Of a small network's weights, in fitting it to 250 frames of 720p."""
     fine_motion_pixels: int = 500_000
     """Up to this picture size the decoder's motion has 8x8 blocks, else 16x16."""
     prefilter: tuple[int, ...] = (-4, -2, -1, 1, 2, 4)
     """The distances of the neighbours that it reads."""
+    judge_drops_at_full_size: bool = True
+    """Else at the base's, which is quicker. Either way, made frames are corrected against the source at full size."""
     trial_frames: int = 13
     trial_runs: int = 4
     """For long stretches; short ones get fewer."""
@@ -40,9 +42,10 @@ PRESETS = {
         _MEDIUM,
         effort=Effort.FAST,
         decoding_cores=0.6,
-        updates=400,
+        updates=500,
         fine_motion_pixels=150_000,
-        prefilter=(-2, -1, 1, 2),
+        prefilter=(),
+        judge_drops_at_full_size=False,
         trial_frames=9,
         trial_runs=2,
         fit_frames=2,
@@ -53,7 +56,7 @@ PRESETS = {
         _MEDIUM,
         effort=Effort.SLOW,
         decoding_cores=6,
-        updates=8000,
+        updates=12000,
         fine_motion_pixels=1 << 40,
         prefilter=(-6, -4, -2, -1, 1, 2, 4, 6),
         trial_frames=25,

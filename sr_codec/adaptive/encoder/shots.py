@@ -1,8 +1,8 @@
-"""Scene cuts, and the groups that lie between them."""
+"""Scene cuts and lesser changes, the key frames that go on them, and the groups that lie between."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -16,36 +16,53 @@ from sr_codec.frame import Frame, Plane
 
 _THUMBNAIL_PIXELS = 60_000
 _UNPREDICTABLE = 0.65  # the novelty of a cut: fast sport stays below 0.5, and two unlike scenes are rarely below 0.7
+_LEAST_CHANGE = 0.15  # a novelty that ordinary motion has
 _JUMP = 1.8  # over the novelty of recent frames, which tells a cut from noise or fast motion
 _STEEPEST_FADE = 3  # the change in contrast from one frame to the next
 _BLANKED = 1 / 8  # a fall in contrast to this share is a cut to black: predicted, it would keep traces of the picture
 _BAR_RIPPLE = 3 * LEVEL  # what earlier compression leaves in a black bar
 
 
-def find_cuts(job: Job, frames: Iterable[Frame]) -> list[int]:
-    """The frames that start a new shot: unlike the frame before, suddenly so, and not for one frame only (a flash)."""
+def find_changes(job: Job, frames: Iterable[Frame]) -> dict[int, float]:
+    """The novelty of each frame that differs from the one before suddenly, and not for one frame only (a flash)."""
 
     def with_novelty(window: list[Pyramid | None]) -> tuple[list[Pyramid | None], float]:
         _, before, own, _ = window
         return window, _novelty(own, before) if own and before else 0
 
-    cuts, recent = [], [0.0, 0.0]
+    changes, recent = {}, [0.0, 0.0]
     measured = job.map(with_novelty, windows(map(_thumbnail, frames), (-2, -1, 0, 1)))
     for index, ((earlier, before, own, after), novelty) in enumerate(measured):
         if not before or not own:
             continue
-        if novelty > max(_UNPREDICTABLE, _JUMP * min(recent)) and (
+        if novelty > max(_LEAST_CHANGE, _JUMP * min(recent)) and (
             index > 1 or not after or novelty > _JUMP * _novelty(after, own)
         ):
             across = [_novelty(a, b) for a, b in ((after, before), (own, earlier)) if a and b]
-            if min(across, default=novelty) > _UNPREDICTABLE:
-                cuts.append(index)
+            changes[index] = min([novelty, *across])
         recent = [recent[1] if index > 1 else novelty, novelty]
-    return cuts
+    return changes
+
+
+def cuts_among(changes: Mapping[int, float]) -> list[int]:
+    """The frames that start a new shot."""
+    return [index for index, novelty in changes.items() if novelty > _UNPREDICTABLE]
+
+
+def best_end(changes: Mapping[int, float], longest: int) -> int:
+    """Where to end an interval that must end by frame `longest`. A key frame is free on a cut, and cheaper on any
+    change by about its novelty; but the sooner it comes, the sooner the next one is due."""
+    cuts = cuts_among(changes)
+    savings = {
+        index: (1 if index in cuts else novelty - _LEAST_CHANGE) - (longest - index) / longest
+        for index, novelty in changes.items()
+        if 2 * index >= longest
+    } | {longest: 0}
+    return max(savings, key=savings.__getitem__)
 
 
 def shots_of(cuts: list[int], length: int) -> list[range]:
-    return [range(*ends) for ends in pairwise([0, *cuts, length])]
+    return [range(*ends) for ends in pairwise([0, *(cut for cut in cuts if cut < length), length])]
 
 
 def groups_of(shot: range) -> Iterator[range]:

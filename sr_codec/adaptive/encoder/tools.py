@@ -109,7 +109,7 @@ def _slope_of(drafts: Sequence[Draft]) -> float:
 def choose_tools(job: Job, draft: Draft, price: Price) -> Shot:
     """Still blocks need every frame, so they compete with dropping."""
     shot = draft.shot
-    drops = Drops() if job.settings.keep_frames else frames_to_drop(job, shot.source, draft.packets, shot.groups, price)
+    drops = Drops() if job.settings.keep_frames else _try_drops(job, draft, price)
     stills, stills_gain = _try_stills(job, draft)
     if stills_gain > drops.gain / (8 * draft.size_bytes):
         shot = replace(shot, stills=stills)
@@ -141,6 +141,15 @@ def base_frames(job: Job, shot: Shot) -> Iterator[Frame]:
 def _shot_crf(job: Job, draft: Draft, price: Price) -> float:
     share = (float(np.mean(draft.errors)) + LEAST_ERROR) / price.mean_error
     return job.codec.coarser(draft.shot.crf, _QP_PER_PLAINER * math.log2(min(max(share, _PLAINEST), 1)))
+
+
+def _try_drops(job: Job, draft: Draft, price: Price) -> Drops:
+    shot = draft.shot
+    if job.preset.judge_drops_at_full_size:
+        return frames_to_drop(job, shot.source, draft.packets, shot.groups, price)
+    area_share = math.prod(shot.size) / math.prod(job.size)
+    small_price = replace(price, bit_error=price.bit_error * area_share)
+    return frames_to_drop(job, shot.small, draft.packets, shot.groups, small_price)
 
 
 def _try_stills(job: Job, draft: Draft) -> tuple[dict[range, StillMap], float]:

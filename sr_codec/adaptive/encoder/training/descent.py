@@ -15,9 +15,9 @@ from sr_codec.adaptive.encoder.training.patches import Patches
 from sr_codec.adaptive.encoder.training.soap import Soap
 from sr_codec.adaptive.weights import MAX_LEVEL, STEP_UNIT
 
-_BATCH = 16
+_BATCH = 8  # for the same time, more updates on few patches gain more than fewer on many
 _BATCH_PARTS = 2  # fixed, so that the weights do not depend on the number of threads
-_RATE = 5e-3
+_RATE = 4e-3
 _WARM_UP_STEPS = 20
 _FREE_SHARE = 0.55  # of the steps, before weights begin to be fixed
 _FIXING_ROUNDS = 12
