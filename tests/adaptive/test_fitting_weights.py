@@ -62,8 +62,9 @@ def test_old_weights_are_sent_again(monkeypatch):
 
 
 def test_weights_do_not_depend_on_the_thread_count():
-    coded = Coded(drawing(), changes=QUICK, codec="hevc", crf=24, threads=3, **OPTIONS)
-    assert coded.packets == Coded(drawing(), changes=QUICK, codec="hevc", crf=24, **OPTIONS).packets
+    coded = Coded(drawing(), changes=QUICK, codec="mpeg4", crf=24, threads=3, **OPTIONS)
+    assert SHARED_TAG in coded.groups[0][0].sections
+    assert coded.packets == Coded(drawing(), changes=QUICK, codec="mpeg4", crf=24, **OPTIONS).packets
 
 
 def test_weights_that_gain_nothing_are_not_sent(caplog):
