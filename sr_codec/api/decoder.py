@@ -37,8 +37,10 @@ class Decoder:
             self._input = stream = PacketSource(source, options)
         try:
             with naming_errors(stream.name):
-                max_size = stream.options.max_size
-                self._video = decode_packets(stream.codec, stream.packets(), threads=threads, max_size=max_size)
+                max_size, start = stream.options.max_size, stream.span.start or None
+                self._video = decode_packets(
+                    stream.codec, stream.packets(), threads=threads, max_size=max_size, start=start
+                )
         except BaseException:
             stream.close()
             raise

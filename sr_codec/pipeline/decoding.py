@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import itertools
 import logging
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
+from fractions import Fraction
 
 from sr_codec import base
 from sr_codec.base.pictures import resize
@@ -30,24 +31,35 @@ def decode_packets(
     *,
     threads: int | None = None,
     max_size: tuple[int, int] = MAX_SIZE,
+    start: Fraction | None = None,
+    rebuilds: Callable[[Fraction], bool] = lambda time: True,
 ) -> DecodedVideo:
     """Start decoding. Raises StreamError at once if the side information is absent, too new or past `max_size`.
 
-    `packets` is read lazily, and only on the thread that iterates over the result.
+    `packets` is read lazily, and only on the thread that iterates over the result. Groups that are over by `start`
+    are not rebuilt and give no frames. `rebuilds` is asked before each frame, with its time: once it says no, the rest
+    of that group is the plainly scaled base.
     """
-    return DecodedVideo(codec, packets, threads or usable_cores(), max_size)
+    return DecodedVideo(codec, packets, threads or usable_cores(), max_size, start, rebuilds)
 
 
 class DecodedVideo:
     """An iterator over a stream's frames, all in `format`, with rising times. `mode` is that of the first group."""
 
     def __init__(
-        self, codec: base.BaseCodec, packets: Iterable[Packet], threads: int, max_size: tuple[int, int]
+        self,
+        codec: base.BaseCodec,
+        packets: Iterable[Packet],
+        threads: int,
+        max_size: tuple[int, int],
+        start: Fraction | None,
+        rebuilds: Callable[[Fraction], bool],
     ) -> None:
         first, packets = find_first_group(codec, packets, max_size)
         self.format: VideoFormat = first.format
         self.mode = first.mode
         self._codec, self._threads, self._max_size = codec, threads, max_size
+        self._start, self._rebuilds = start, rebuilds
         self._timeline = Timeline(first)
         self._rebuilder = Rebuilder()
         self._format_changed = False
@@ -77,13 +89,22 @@ class DecodedVideo:
     def _decode(self, packets: Iterable[Packet]) -> Generator[Frame]:
         timeline = self._timeline
         picture: Planes | None = None
+        skipped = False
         with ThreadPoolExecutor(self._threads) as pool:
             for received in self._received_groups(packets):
                 for duration in timeline.begin(received):
-                    assert picture is not None  # nothing is owed before the first frame
-                    yield timeline.show(picture, duration)
+                    if picture is None:
+                        timeline.skip(duration)
+                    else:
+                        yield timeline.show(picture, duration)
+                if picture is None and self._start is not None and timeline.is_over_by(received, self._start):
+                    self._rebuilder.skip(received)
+                    timeline.skip(sum(received.group.durations, Fraction(0)))
+                    timeline.end(received, len(received.group.durations))
+                    skipped = True
+                    continue
                 shown = 0
-                for rebuilt in self._rebuilder.pictures(received, pool):
+                for rebuilt in self._rebuilder.pictures(received, pool, lambda: self._rebuilds(timeline.due)):
                     picture = self._conform(rebuilt, received.group.format)
                     yield self._in_shape(timeline.show(picture, received.group.durations[shown]), received.group.format)
                     shown += 1
@@ -92,7 +113,7 @@ class DecodedVideo:
                     self._report(
                         f"the stream is cut short or damaged near {timeline.seconds:.3f} s: it lacks {missing} frame(s)"
                     )
-        if picture is None:
+        if picture is None and not skipped:
             raise StreamError("no frame of the base stream decodes: it is damaged, or larger than the size limit")
 
     def _received_groups(self, packets: Iterable[Packet]) -> Iterator[ReceivedGroup]:

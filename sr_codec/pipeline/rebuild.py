@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import logging
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -34,17 +34,33 @@ class Rebuilder:
         self._position = 0
         self._concealing = False
 
-    def pictures(self, received: ReceivedGroup, pool: ThreadPoolExecutor) -> Iterator[Planes]:
-        """Yield a picture for each output frame; if base frames are missing, up to the last one that is there."""
+    def skip(self, received: ReceivedGroup) -> None:
+        """Pass over a group, keeping only what later groups may refer to."""
+        self._shared.supply(received.group)
+        self._position += len(received.group.durations)
+        deque(received.frames, maxlen=0)
+
+    def pictures(
+        self, received: ReceivedGroup, pool: ThreadPoolExecutor, wanted: Callable[[], bool]
+    ) -> Iterator[Planes]:
+        """Yield a picture for each output frame; if base frames are missing, up to the last one that is there.
+
+        From the first frame that is not `wanted` rebuilt, the pictures are interpolated, which is no damage.
+        """
         feed = _Feed(received)
         fault = received.fault
-        if fault is None:
+        declined = not wanted()
+        if declined:
+            self._shared.supply(received.group)
+        elif fault is None:
             try:
                 for picture in decoder_of(received.group.mode).reconstruct(self._whole(received.group), feed, pool):
                     self._position += 1
                     self._concealing = False
                     feed.advance()
                     yield picture
+                    if declined := not wanted():
+                        break
             except NewerStreamError:
                 raise
             except StreamError as error:
@@ -52,14 +68,14 @@ class Rebuilder:
                     raise
                 fault = str(error)
         for picture in feed.interpolate_rest():
-            if not self._concealing:
+            if not declined and not self._concealing:
                 log.warning(
                     "frame %d: %s; frames are interpolated up to the next good message",
                     *(self._position, fault or "the side information does not match the frames"),
                 )
-            self._concealing = True
+            self._concealing = not declined
             self._position += 1
-            self.concealed_frames += 1
+            self.concealed_frames += not declined
             yield picture
 
     def _whole(self, group: Group) -> Group:

@@ -31,6 +31,11 @@ class Timeline:
     def seconds(self) -> float:
         return float(self._clock)
 
+    @property
+    def due(self) -> Fraction:
+        """The time of the next frame."""
+        return self._clock
+
     def begin(self, received: ReceivedGroup) -> tuple[Fraction, ...]:
         """Move to a group's start. Return the durations of lost frames to be filled in before it."""
         owed = self._owed + received.missing
@@ -47,10 +52,20 @@ class Timeline:
             self._offset += self._clock - start
         return ()
 
+    def is_over_by(self, received: ReceivedGroup, time: Fraction) -> bool:
+        """Whether the group just begun shows nothing from `time` on."""
+        durations = received.group.durations
+        end = self._clock + sum(durations)
+        return end <= time + _TOLERANCE and end - durations[-1] < time - _TOLERANCE
+
     def show(self, picture: Planes, duration: Fraction) -> Frame:
         self._latest = self._clock
         self._clock += duration
         return Frame(*picture, self._latest, duration)
+
+    def skip(self, duration: Fraction) -> None:
+        self._latest = self._clock
+        self._clock += duration
 
     def end(self, received: ReceivedGroup, shown: int) -> None:
         group = received.group

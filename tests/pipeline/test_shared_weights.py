@@ -117,3 +117,9 @@ def test_lost_weights_are_an_error_only_when_strict(tmp_path):
     assert count("whole.mkv", A, LIKE_A, strict=True) == count("cut.mkv", LIKE_A, A, strict=False) == 4
     with pytest.raises(sr_codec.Error, match="damaged"):
         count("cut.mkv", LIKE_A, A, strict=True)
+
+
+def test_weights_are_taken_from_groups_that_are_skipped_or_not_rebuilt():
+    packets, second = stream(A, LIKE_A), Fraction(2, 30)
+    assert all(same(decode("h264", packets, start=second), pictures(A)))
+    assert all(same(decode("h264", packets, rebuilds=lambda time: time >= second)[2:], pictures(A)))
