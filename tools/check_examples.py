@@ -31,13 +31,16 @@ from scipy.ndimage import gaussian_filter
 
 import sr_codec
 from sr_codec import cli
+from sr_codec.cli.options import PASSED_ON
 
 ROOT = Path(__file__).resolve().parent.parent
 BLOCK = re.compile(r"^(<!-- not run.*\n+)? *```(\w*)\n((?s:.*?))^ *```", re.MULTILINE)
 SHELL_OPERATORS = {"|", ">", ">>", "<", "&", "&&", ";"}
-STREAM_READERS = {"decode", "info", "draw_map", "Decoder"}
+STREAM_READERS = {"decode", "play", "info", "draw_map", "Decoder"}
 INPUT_COUNTS = {"encode": 1, "compare": 2, "sweep": 1, "enhance": 1} | dict.fromkeys(STREAM_READERS, 1)
 """How many of a function's first arguments name files to read."""
+UNWATCHED = ["--no-config", "--no-terminal", "--vo=null", "--ao=null", "--frames=2"]
+"""Options for mpv."""
 FRAMES = 8
 SIZE = (96, 64)
 
@@ -92,6 +95,10 @@ def commands(parser: argparse.ArgumentParser) -> dict[str, argparse.ArgumentPars
     return next(a.choices for a in parser._actions if isinstance(a, argparse._SubParsersAction))
 
 
+def names_inputs(action: argparse.Action) -> bool:
+    return not action.option_strings and action.dest != PASSED_ON
+
+
 def run_command(line: str, parse_only: bool) -> bool:
     words = shlex.split(line, comments=True)
     words = words[next(i for i, word in enumerate(words) if word.endswith("sr-codec")) + 1 :]
@@ -101,7 +108,7 @@ def run_command(line: str, parse_only: bool) -> bool:
         options = parser.parse_args(arguments)
     except SystemExit:  # --help and --version
         return True
-    values = [getattr(options, a.dest) for a in commands(parser)[arguments[0]]._actions if not a.option_strings]
+    values = [getattr(options, a.dest) for a in commands(parser)[arguments[0]]._actions if names_inputs(a)]
     inputs = [str(name) for value in values for name in (value if isinstance(value, list) else [value])]
     if parse_only or any(name == "-" or "://" in name for name in inputs) or "--scheduler" in arguments:
         return False
@@ -109,6 +116,8 @@ def run_command(line: str, parse_only: bool) -> bool:
         arguments = [word.replace("*", "clip") for word in arguments]
     for name in inputs:
         make_input(name, arguments[0], options)
+    if arguments[0] == "play":
+        arguments += UNWATCHED if "--" in arguments else ["--", *UNWATCHED]
     if status := cli.main(arguments):
         raise RuntimeError(f"exit status {status}")
     return True

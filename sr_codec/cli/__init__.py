@@ -12,14 +12,23 @@ from contextlib import contextmanager
 from types import FrameType
 
 import sr_codec
-from sr_codec.cli import compare, decode, encode, enhance, info, sweep
+from sr_codec.cli import compare, decode, encode, enhance, info, play, sweep
 from sr_codec.cli.options import Parser
 from sr_codec.errors import Error, SettingsError
 
-_COMMANDS = {"encode": encode, "decode": decode, "info": info, "compare": compare, "sweep": sweep, "enhance": enhance}
+_COMMANDS = {
+    "encode": encode,
+    "decode": decode,
+    "play": play,
+    "info": info,
+    "compare": compare,
+    "sweep": sweep,
+    "enhance": enhance,
+}
 _EXAMPLES = """\
 sr-codec encode holiday.mov -o small.mp4
-sr-codec decode small.mp4 -o - | mpv -
+sr-codec play small.mp4
+sr-codec decode small.mp4 -o full.mkv
 sr-codec info small.mp4
 sr-codec sweep holiday.mov -o results
 sr-codec encode --help

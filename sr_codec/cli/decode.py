@@ -9,10 +9,10 @@ import sr_codec
 from sr_codec.cli import options
 from sr_codec.cli.progress import closing_line, describe_run, show_progress
 
-_DETAILS = "For video that sr-codec did not encode, see `sr-codec enhance`."
+_DETAILS = "To watch it, see `sr-codec play`. For video that sr-codec did not encode, see `sr-codec enhance`."
 _EXAMPLES = """
     sr-codec decode small.mp4 -o full.mkv
-    sr-codec decode small.mp4 -o - | mpv -
+    sr-codec decode small.mp4 -o - | ffmpeg -i - frame%04d.png
     sr-codec decode small.mp4 -o excerpt.mp4 --start 1:30 --duration 10
 """
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import sys
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, TypeVar
 
 from sr_codec.cli.parsing import parse_count, parse_rate, parse_scale, parse_size, parse_time
@@ -15,6 +16,9 @@ if TYPE_CHECKING:
 
 Subparsers: TypeAlias = "argparse._SubParsersAction[Any]"
 Value = TypeVar("Value")
+
+PASSED_ON = "passed_on"
+"""The name of a command's argument that takes all the words after `--`, for another program."""
 
 _INPUT_OPTIONS = ("start", "duration", "size", "fps", "pix_fmt", "strict", "max_size", "bit_depth", "ca_file")
 
@@ -28,6 +32,17 @@ class Parser(argparse.ArgumentParser):
 
     def format_help(self) -> str:
         return (f"examples:\n{self._examples}\n\n" if self._examples else "") + super().format_help()
+
+    def parse_known_args(self, args: Iterable[str] | None = None, namespace: Any = None) -> Any:
+        """Left to itself, argparse fills PASSED_ON with nothing as soon as an option follows the file's name."""
+        if self.get_default(PASSED_ON) is None:
+            return super().parse_known_args(args if args is None else list(args), namespace)
+        words = list(sys.argv[1:] if args is None else args)
+        end = words.index("--") if "--" in words else len(words)
+        parsed, unknown = super().parse_known_args(words[:end], namespace)
+        unknown += getattr(parsed, PASSED_ON)
+        setattr(parsed, PASSED_ON, words[end + 1 :])
+        return parsed, unknown
 
     def error(self, message: str) -> NoReturn:
         raise SettingsError(f"{message} (see {self.prog} --help)")
@@ -64,7 +79,7 @@ def add_input_options(parser: argparse.ArgumentParser, *, span: bool = True, raw
     """Add what every input takes; with `span`, --start and --duration; with `raw`, what any video as a source takes."""
     add = parser.add_argument_group("input").add_argument
     if span:
-        add("--start", type=checked(parse_time), metavar="T", help="begin here: seconds or [H:]M:S")
+        add_start_option(add)
         add("--duration", type=checked(parse_time), metavar="T", help="take no more than this: seconds or [H:]M:S")
     if raw:
         add("--size", type=checked(parse_size), metavar="WxH", help="picture size of raw video, such as a .yuv")
@@ -77,6 +92,15 @@ def add_input_options(parser: argparse.ArgumentParser, *, span: bool = True, raw
         add("--pix-fmt", metavar="NAME", help="pixel format of raw video (default yuv420p)")
         add("--bit-depth", type=checked(parse_count), metavar="N", help="convert the video to 8 or 10 bits")
     add("--strict", action="store_true", help="fail on damaged or truncated input, in place of a warning")
+    add_trust_options(add)
+
+
+def add_start_option(add: Callable[..., object]) -> None:
+    add("--start", type=checked(parse_time), metavar="T", help="begin here: seconds or [H:]M:S")
+
+
+def add_trust_options(add: Callable[..., object]) -> None:
+    """Add --max-size and --ca-file."""
     add("--max-size", type=checked(parse_size), metavar="WxH", help="refuse larger pictures (default 8192x8192)")
     add("--ca-file", metavar="FILE", help="check an HTTPS server against these authorities, not the system's")
 

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 
-from sr_codec.frame import VideoFormat
+from sr_codec.frame import Colour, VideoFormat
 from sr_codec.media.presentation import Presentation
 
 _EBML, _DOC_TYPE, _SEGMENT, _INFO, _TIMESTAMP_SCALE = 0x1A45DFA3, 0x4282, 0x18538067, 0x1549A966, 0x2AD7B1
 _TRACKS, _TRACK_ENTRY, _TRACK_NUMBER, _TRACK_TYPE, _CODEC_ID = 0x1654AE6B, 0xAE, 0xD7, 0x83, 0x86
 _VIDEO, _PIXEL_WIDTH, _PIXEL_HEIGHT, _COLOUR, _MASTERING = 0xE0, 0xB0, 0xBA, 0x55B0, 0x55D0
+_MATRIX, _RANGE, _TRANSFER, _PRIMARIES = 0x55B1, 0x55B9, 0x55BA, 0x55BB
 # Each of these is the first of a run of consecutive IDs.
 _MAX_CLL, _RED_X, _LUMINANCE_MAX, _SITING_ACROSS, _YAW = 0x55BC, 0x55D1, 0x55D9, 0x55B7, 0x7673
 _CLUSTER, _TIMESTAMP, _CODEC_DELAY = 0x1F43B675, 0xE7, 0x56AA
@@ -32,39 +33,52 @@ SITINGS = {"left": (1, 2), "center": (2, 2), "topleft": (1, 1), "top": (2, 1)}
 
 def video_header(codec_id: str, width: int, height: int, presentation: Presentation) -> bytes:
     """A file with one video track and no frames. FFmpeg reads it into a stream that can serve as a template."""
-    video = _integer(_PIXEL_WIDTH, width) + _integer(_PIXEL_HEIGHT, height) + _colour(presentation)
+    return _file_of(video_track(codec_id, width, height, presentation))
+
+
+def video_track(
+    codec_id: str, width: int, height: int, presentation: Presentation, colour: Colour | None = None, more: bytes = b""
+) -> bytes:
+    """The body of the entry for track 1. `more` are further elements of its Video element."""
+    video = integer(_PIXEL_WIDTH, width) + integer(_PIXEL_HEIGHT, height) + _colour(presentation, colour) + more
     if presentation.stereo_mode:
-        video += _integer(_STEREO_MODE, presentation.stereo_mode)
+        video += integer(_STEREO_MODE, presentation.stereo_mode)
     if projection := presentation.projection:
-        mapping = _integer(_PROJECTION_TYPE, projection.kind) + _element(_PROJECTION_PRIVATE, projection.private)
-        video += _element(_PROJECTION, mapping, _floats(_YAW, projection.pose))
-    track = _integer(_TRACK_NUMBER, 1) + _integer(_TRACK_TYPE, 1) + _element(_CODEC_ID, codec_id.encode())
-    return _file_of(track + _element(_VIDEO, video))
+        mapping = integer(_PROJECTION_TYPE, projection.kind) + element(_PROJECTION_PRIVATE, projection.private)
+        video += element(_PROJECTION, mapping, _floats(_YAW, projection.pose))
+    track = integer(_TRACK_NUMBER, 1) + integer(_TRACK_TYPE, 1) + element(_CODEC_ID, codec_id.encode())
+    return track + element(_VIDEO, video)
 
 
-def _colour(presentation: Presentation) -> bytes:
+def _colour(presentation: Presentation, tags: Colour | None) -> bytes:
     colour = b""
+    if tags:
+        colour += integer(_MATRIX, tags.matrix) + integer(_RANGE, 2 if tags.full_range else 1)
+        colour += integer(_TRANSFER, tags.transfer) + integer(_PRIMARIES, tags.primaries)
     if hdr := presentation.hdr:
-        colour += b"".join(_integer(_MAX_CLL + n, level) for n, level in enumerate(hdr.light_levels))
-        colour += _element(_MASTERING, _floats(_RED_X, hdr.chromaticities), _floats(_LUMINANCE_MAX, hdr.luminance))
-    colour += b"".join(
-        _integer(_SITING_ACROSS + n, code) for n, code in enumerate(SITINGS.get(presentation.siting, ()))
-    )
-    return _element(_COLOUR, colour)
+        colour += b"".join(integer(_MAX_CLL + n, level) for n, level in enumerate(hdr.light_levels))
+        colour += element(_MASTERING, _floats(_RED_X, hdr.chromaticities), _floats(_LUMINANCE_MAX, hdr.luminance))
+    colour += b"".join(integer(_SITING_ACROSS + n, code) for n, code in enumerate(SITINGS.get(presentation.siting, ())))
+    return element(_COLOUR, colour)
 
 
 def with_codec_delay(header: bytes, delay: Fraction) -> bytes:
     """Like `video_header`, for the first track of `header`, whose first `delay` seconds a decoder is to discard."""
     kept = (header[whole] for name, whole, _ in _children(header, _first_track(header)) if name != _CODEC_DELAY)
-    return _file_of(b"".join(kept) + _element(_CODEC_DELAY, round(delay * 10**9).to_bytes(8)))
+    return _file_of(b"".join(kept) + element(_CODEC_DELAY, round(delay * 10**9).to_bytes(8)))
+
+
+def signature() -> bytes:
+    """What a file begins with."""
+    return element(_EBML, element(_DOC_TYPE, b"matroska"))
 
 
 def _file_of(track: bytes) -> bytes:
-    return _element(_EBML, _element(_DOC_TYPE, b"matroska")) + _element(
+    return signature() + element(
         _SEGMENT,
-        _element(_INFO, _integer(_TIMESTAMP_SCALE, 1_000_000)),
-        _element(_TRACKS, _element(_TRACK_ENTRY, track)),
-        _element(_CLUSTER, _integer(_TIMESTAMP, 0)),
+        element(_INFO, integer(_TIMESTAMP_SCALE, 1_000_000)),
+        element(_TRACKS, element(_TRACK_ENTRY, track)),
+        element(_CLUSTER, integer(_TIMESTAMP, 0)),
     )
 
 
@@ -80,13 +94,13 @@ def display_size(format: VideoFormat, stereo_mode: int, *, in_pixels: bool) -> b
     aspect = format.pixel_aspect * Fraction(format.width, format.height) * _EYE_SHAPES.get(stereo_mode, 1)
     aspect = aspect.limit_denominator(1 << 16)
     size = (round(aspect * format.height), format.height) if in_pixels else (aspect.numerator, aspect.denominator)
-    display = _integer(_DISPLAY_WIDTH, size[0]) + _integer(_DISPLAY_HEIGHT, size[1])
-    return display if in_pixels else display + _integer(_DISPLAY_UNIT, _UNIT_ASPECT_RATIO)
+    display = integer(_DISPLAY_WIDTH, size[0]) + integer(_DISPLAY_HEIGHT, size[1])
+    return display if in_pixels else display + integer(_DISPLAY_UNIT, _UNIT_ASPECT_RATIO)
 
 
 def no_display_size() -> bytes:
     """The element that leaves the shape to the bitstream."""
-    return _integer(_DISPLAY_UNIT, _UNIT_UNKNOWN)
+    return integer(_DISPLAY_UNIT, _UNIT_UNKNOWN)
 
 
 def state_display(path: Path, display: bytes) -> None:
@@ -101,14 +115,14 @@ def state_display(path: Path, display: bytes) -> None:
         for identifier, whole, body in _children(data, entry):
             if identifier == _VIDEO:
                 kept = (data[part] for name, part, _ in _children(data, body) if name not in _DISPLAY)
-                parts.append(_element(_VIDEO, *kept, display))
+                parts.append(element(_VIDEO, *kept, display))
             elif identifier != _NAME:
                 parts.append(data[whole])
             elif title := data[body].removesuffix(RESERVE.encode()):
-                parts.append(_element(_NAME, title))
-        spare = entry.stop - entry.start - sum(map(len, parts)) - len(_element(_VOID))
+                parts.append(element(_NAME, title))
+        spare = entry.stop - entry.start - sum(map(len, parts)) - len(element(_VOID))
         file.seek(entry.start)
-        file.write(b"".join(parts) + _element(_VOID, bytes(spare)))
+        file.write(b"".join(parts) + element(_VOID, bytes(spare)))
 
 
 def segment_end(head: bytes) -> int:
@@ -132,14 +146,14 @@ def _children(data: bytes, parent: slice) -> Iterator[tuple[int, slice, slice]]:
         start = end
 
 
-def _element(identifier: int, *parts: bytes) -> bytes:
+def element(identifier: int, *parts: bytes) -> bytes:
     body = b"".join(parts)
     return identifier.to_bytes((identifier.bit_length() + 7) // 8) + (1 << 28 | len(body)).to_bytes(4) + body
 
 
-def _integer(identifier: int, value: int) -> bytes:
-    return _element(identifier, value.to_bytes(4))
+def integer(identifier: int, value: int) -> bytes:
+    return element(identifier, value.to_bytes(4))
 
 
 def _floats(first_identifier: int, values: tuple[float, ...]) -> bytes:
-    return b"".join(_element(first_identifier + n, struct.pack(">d", value)) for n, value in enumerate(values))
+    return b"".join(element(first_identifier + n, struct.pack(">d", value)) for n, value in enumerate(values))

@@ -88,7 +88,10 @@ class Muxer:
 
     def start(self) -> None:
         """Add the tracks and write the header."""
-        self._stream = _add_video(self._container, self._track, self._presentation)
+        track = self._track
+        codec_id, format = CARRIAGE[track.codec_name].matroska_id, track.format
+        self._stream = add_video(self._container, codec_id, format, self._presentation)
+        self._stream.codec_context.extradata = track.extradata
         self._stream.time_base = Fraction(1, self._timescale)
         if self._source and self._copier:
             labeller = Labeller(self._kind, self._copier.account, self._edits)
@@ -247,13 +250,14 @@ def _words(presentation: Presentation) -> list[str]:
     return [words for words, value in stated.items() if value]
 
 
-def _add_video(container: OutputContainer, track: VideoTrack, presentation: Presentation) -> av.VideoStream:
-    format = track.format
-    header = matroska.video_header(CARRIAGE[track.codec_name].matroska_id, format.width, format.height, presentation)
+def add_video(
+    container: OutputContainer, codec_id: str, format: VideoFormat, presentation: Presentation
+) -> av.VideoStream:
+    """Add a track for packets that are coded already, in the codec that Matroska calls `codec_id`."""
+    header = matroska.video_header(codec_id, format.width, format.height, presentation)
     with av.open(io.BytesIO(header), "r", format="matroska") as template:
         stream = container.add_stream_from_template(template.streams.video[0], opaque=True)
     describe(stream.codec_context, format)
-    stream.codec_context.extradata = track.extradata
     if format.rotation:
         stream.set_display_rotation(format.rotation)
     return stream

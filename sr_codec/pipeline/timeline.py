@@ -53,10 +53,8 @@ class Timeline:
         return ()
 
     def is_over_by(self, received: ReceivedGroup, time: Fraction) -> bool:
-        """Whether the group just begun shows nothing from `time` on."""
-        durations = received.group.durations
-        end = self._clock + sum(durations)
-        return end <= time + _TOLERANCE and end - durations[-1] < time - _TOLERANCE
+        """Whether the group just begun has no frame that begins at `time` or later."""
+        return self._clock + sum(received.group.durations[:-1]) < time - _TOLERANCE
 
     def show(self, picture: Planes, duration: Fraction) -> Frame:
         self._latest = self._clock
