@@ -62,12 +62,13 @@ class Viewer:
         self.jump("seek", seconds, "absolute+exact")
 
     def picture(self):
-        """What is on the screen, in RGB."""
+        """What is on the screen, in RGB. At an odd height, mpv converts the last rows with samples from outside."""
         path = self._folder / "screen.png"
         self.command("screenshot-to-file", str(path), "video")
         data = path.read_bytes()
         path.unlink()
-        return np.asarray(Image.open(io.BytesIO(data)).convert("RGB"))
+        picture = np.asarray(Image.open(io.BytesIO(data)).convert("RGB"))
+        return picture[:-4] if self["video-params/h"] % 2 else picture
 
 
 @contextmanager
@@ -97,5 +98,5 @@ def watching(source, *options, **reading):
 
 
 def watching_stock(path, *options):
-    """In mpv alone."""
-    return _viewing(lambda given: subprocess.run(["mpv", *given, "--", path], check=True), options)
+    """In mpv alone. The Matroska reader of older versions does not know FFV1 by its present name."""
+    return _viewing(lambda given: subprocess.run(["mpv", "--demuxer=lavf", *given, "--", path], check=True), options)

@@ -14,6 +14,7 @@ _EBML, _DOC_TYPE, _SEGMENT, _INFO, _TIMESTAMP_SCALE = 0x1A45DFA3, 0x4282, 0x1853
 _TRACKS, _TRACK_ENTRY, _TRACK_NUMBER, _TRACK_TYPE, _CODEC_ID = 0x1654AE6B, 0xAE, 0xD7, 0x83, 0x86
 _VIDEO, _PIXEL_WIDTH, _PIXEL_HEIGHT, _COLOUR, _MASTERING = 0xE0, 0xB0, 0xBA, 0x55B0, 0x55D0
 _MATRIX, _RANGE, _TRANSFER, _PRIMARIES = 0x55B1, 0x55B9, 0x55BA, 0x55BB
+_FOURCC = 0x2EB524
 # Each of these is the first of a run of consecutive IDs.
 _MAX_CLL, _RED_X, _LUMINANCE_MAX, _SITING_ACROSS, _YAW = 0x55BC, 0x55D1, 0x55D9, 0x55B7, 0x7673
 _CLUSTER, _TIMESTAMP, _CODEC_DELAY = 0x1F43B675, 0xE7, 0x56AA
@@ -24,6 +25,10 @@ _UNIT_ASPECT_RATIO, _UNIT_UNKNOWN = 3, 4
 _EYE_SHAPES = {**dict.fromkeys((1, 8, 9, 11), Fraction(1, 2)), **dict.fromkeys((2, 3, 6, 7), Fraction(2))}
 _HEADER_BYTES = 1 << 20
 
+UNCOMPRESSED = "V_UNCOMPRESSED"
+FOURCCS = {8: b"I420", 10: b"Y3\x0b\x0a"}
+"""FFmpeg's tags for uncompressed planar 4:2:0, by bit depth."""
+
 RESERVE = "~" * 64
 """At the end of the first track's title, this keeps room for `state_display`."""
 
@@ -31,16 +36,18 @@ SITINGS = {"left": (1, 2), "center": (2, 2), "topleft": (1, 1), "top": (2, 1)}
 """The chroma sitings that Matroska can state, across and down: 1 is with the luma sample, 2 halfway to the next."""
 
 
-def video_header(codec_id: str, width: int, height: int, presentation: Presentation) -> bytes:
+def video_header(codec_id: str, format: VideoFormat, presentation: Presentation) -> bytes:
     """A file with one video track and no frames. FFmpeg reads it into a stream that can serve as a template."""
-    return _file_of(video_track(codec_id, width, height, presentation))
+    return _file_of(video_track(codec_id, format, presentation))
 
 
-def video_track(
-    codec_id: str, width: int, height: int, presentation: Presentation, colour: Colour | None = None, more: bytes = b""
-) -> bytes:
-    """The body of the entry for track 1. `more` are further elements of its Video element."""
-    video = integer(_PIXEL_WIDTH, width) + integer(_PIXEL_HEIGHT, height) + _colour(presentation, colour) + more
+def video_track(codec_id: str, format: VideoFormat, presentation: Presentation, display: bytes = b"") -> bytes:
+    """The body of the entry for track 1. `display` comes from `display_size`."""
+    video = integer(_PIXEL_WIDTH, format.width) + integer(_PIXEL_HEIGHT, format.height) + display
+    if codec_id == UNCOMPRESSED:
+        video += element(_FOURCC, FOURCCS[format.bit_depth]) + _colour(presentation, format.colour)
+    else:
+        video += _colour(presentation, None)
     if presentation.stereo_mode:
         video += integer(_STEREO_MODE, presentation.stereo_mode)
     if projection := presentation.projection:

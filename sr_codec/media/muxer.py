@@ -254,7 +254,7 @@ def add_video(
     container: OutputContainer, codec_id: str, format: VideoFormat, presentation: Presentation
 ) -> av.VideoStream:
     """Add a track for packets that are coded already, in the codec that Matroska calls `codec_id`."""
-    header = matroska.video_header(codec_id, format.width, format.height, presentation)
+    header = matroska.video_header(codec_id, format, presentation)
     with av.open(io.BytesIO(header), "r", format="matroska") as template:
         stream = container.add_stream_from_template(template.streams.video[0], opaque=True)
     describe(stream.codec_context, format)

@@ -19,11 +19,11 @@ from sr_codec.frame import Frame, VideoFormat
 from sr_codec.media import matroska
 from sr_codec.media.matroska import element, integer
 from sr_codec.media.presentation import Presentation
-from sr_codec.media.uncompressed import CODEC_ID, FOURCCS, samples_of
+from sr_codec.media.uncompressed import samples_of
 
 _SEGMENT, _INFO, _TIMESTAMP_SCALE, _DURATION, _VOID = 0x18538067, 0x1549A966, 0x2AD7B1, 0x4489, 0xEC
 _TRACKS, _TRACK_ENTRY, _TRACK_NUMBER, _TRACK_TYPE = 0x1654AE6B, 0xAE, 0xD7, 0x83
-_DEFAULT_DURATION, _FOURCC = 0x23E383, 0x2EB524
+_DEFAULT_DURATION = 0x23E383
 _CUES, _CUE_POINT, _CUE_TIME, _CUE_POSITIONS, _CUE_TRACK, _CUE_CLUSTER = 0x1C53BB6B, 0xBB, 0xB3, 0xB7, 0xF7, 0xF1
 _CLUSTER, _TIMESTAMP, _BLOCK_GROUP, _BLOCK, _BLOCK_DURATION = 0x1F43B675, 0xE7, 0xA0, 0xA1, 0x9B
 _VIDEO_TRACK, _MARKER_TRACK = 1, 2
@@ -31,6 +31,8 @@ _METADATA_TYPE = 0x21
 _TICKS_PER_SECOND = 1_000_000
 _MAX_ENTRIES = 1 << 15
 _ENTRY_BYTES = 1 << 40  # all entries together must stay under 2**56, the largest size of an element
+_JUMP_BYTES = 1 << 32
+"""An entry opens with a Void this long. The jump empties the player's buffer, so a second seek there reads afresh."""
 _FILLER = bytes(1 << 16)
 
 
@@ -57,10 +59,12 @@ class VirtualFile:
         self._head = head + _void(len(head), _offset_of(0))
 
     def read_from(self, offset: int) -> Generator[bytes | memoryview]:
-        """The bytes from an offset in the header or from an entry. Other offsets have none."""
+        """The bytes from an offset in the header, an entry or its first frame. Other offsets have none."""
         if offset < len(self._head):
             yield self._head[offset:]
         elif offset % _ENTRY_BYTES == 0:
+            yield _void(offset, offset + _JUMP_BYTES)
+        elif offset % _ENTRY_BYTES == _JUMP_BYTES:
             with closing(self._frames_from((offset // _ENTRY_BYTES - 1) * self._step)) as frames:
                 for piece in itertools.chain.from_iterable(map(_cluster, frames)):
                     offset += len(piece)
@@ -92,10 +96,8 @@ def _info(duration: Fraction) -> bytes:
 
 
 def _tracks(format: VideoFormat, presentation: Presentation) -> bytes:
-    more = element(_FOURCC, FOURCCS[format.bit_depth])
-    if format.pixel_aspect != 1:
-        more += matroska.display_size(format, presentation.stereo_mode, in_pixels=False)
-    video = matroska.video_track(CODEC_ID, format.width, format.height, presentation, format.colour, more)
+    display = matroska.display_size(format, presentation.stereo_mode, in_pixels=False)
+    video = matroska.video_track(matroska.UNCOMPRESSED, format, presentation, b"" if format.pixel_aspect == 1 else display)
     video += _long(_DEFAULT_DURATION, round(10**9 / format.frame_rate))
     marker = integer(_TRACK_NUMBER, _MARKER_TRACK) + integer(_TRACK_TYPE, _METADATA_TYPE)
     return element(_TRACKS, element(_TRACK_ENTRY, video), element(_TRACK_ENTRY, marker))

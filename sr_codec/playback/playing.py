@@ -36,6 +36,7 @@ _OPTIONS = (
     "--demuxer-seekable-cache=no",  # every seek asks us, since the cache may hold the other kind of picture
     "--hr-seek=yes",  # the file's key frames say nothing of where our frames can start
 )
+_MPV_SITINGS = {"left": "mpeg2/4/h264", "center": "mpeg1/jpeg", "topleft": "uhd"}
 _ENHANCE_HINT = "; `sr-codec enhance`"
 
 
@@ -58,6 +59,7 @@ def play(
             stack.close()
             _play_plain(source, str(error).rsplit(_ENHANCE_HINT, 1)[0], options, mpv_options)
             return
+        mpv_options = [*_OPTIONS, *_siting_options(stream.presentation.siting, first.format), *mpv_options]
         if stream.seekable:
             _play_file(stream, first.format, threads, [*_start_at(options), *mpv_options])
         else:
@@ -75,7 +77,7 @@ def _play_file(stream: PacketSource, format: VideoFormat, threads: int | None, m
             "SR_CODEC_PLAY_BARE": "yes" if stream.demuxer.is_raw_stream else "no",
             "no_proxy": ",".join(filter(None, [HOST, os.environ.get("no_proxy")])),
         }
-        with closing(rebuilt), run_mpv([*_OPTIONS, *mpv_options], path, environment) as mpv:
+        with closing(rebuilt), run_mpv(mpv_options, path, environment) as mpv:
             rebuilt.show_in(Showing(mpv, format, threads))
             mpv.wait()
 
@@ -90,7 +92,7 @@ def _play_once_through(
     """What can be read only once goes down one pipe, frames and sound together."""
     own = [f"--force-media-title={stream.name}", f"--video-aspect-override={display_aspect(format)}"]
     environment = {"SR_CODEC_PLAY_FILE": "-", "SR_CODEC_PLAY_URL": ""}
-    with run_mpv([*_OPTIONS, *own, *mpv_options], "-", environment, piped=True) as mpv:
+    with run_mpv([*own, *mpv_options], "-", environment, piped=True) as mpv:
         frames = Showing(mpv, format, threads).frames(stream, packets, -stream.span.start)
         with (
             suppress(BrokenPipeError),
@@ -115,6 +117,14 @@ def _play_plain(source: PathLike, cause: str, options: InputOptions, mpv_options
     log.warning("%s; it is played as it is", cause)
     with run_mpv([*own, *mpv_options], name) as mpv:
         mpv.wait()
+
+
+def _siting_options(siting: str, format: VideoFormat) -> list[str]:
+    """mpv does not read from Matroska where the chroma samples lie, but guesses by the range."""
+    if siting == ("center" if format.colour.full_range else "left") or siting not in _MPV_SITINGS:
+        return []
+    name = _MPV_SITINGS[siting]
+    return [f"--vf-pre=format=chroma-location=%{len(name)}%{name}"]
 
 
 def _start_at(options: InputOptions) -> list[str]:

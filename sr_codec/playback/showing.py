@@ -47,6 +47,7 @@ class Showing:
         self._pacer = Pacer(float(1 / format.frame_rate))
         self._latest_run = object()
         self._has_warned = False
+        self._is_untimed = bool(mpv.get("options/o") or mpv.get("untimed"))  # as when it records to a file
 
     def frames(self, source: PacketSource, packets: Iterable[Packet], shift: Fraction) -> Generator[Frame]:
         """The frames from the source's start on, with `shift` added to their times to put them on the player's clock.
@@ -100,6 +101,8 @@ class Showing:
         if (self.mpv.get("script-opts") or {}).get("sr_codec-show") == "base":
             self._pacer.restart()
             return False
+        if self._is_untimed:
+            return True
         self._pacer.note(float(time), self._progress())
         if not self._pacer.is_resting or self.mpv.get("pause"):
             return True

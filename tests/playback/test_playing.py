@@ -16,11 +16,11 @@ from viewer import UNSEEN, needs_mpv, until, watching, watching_stock
 
 import sr_codec
 from sr_codec.cli import main
-from sr_codec.media import open_frame_writer
+from sr_codec.media import open_frame_writer, upright, upright_format
 from sr_codec.media.packet_source import PacketSource
 from sr_codec.pipeline import rebuild
 from sr_codec.pipeline.decoding import decode_packets
-from sr_codec.playback import showing
+from sr_codec.playback import playing, showing
 
 pytestmark = needs_mpv
 STREAMS = Path(__file__).parents[2] / "streams"
@@ -35,8 +35,12 @@ def encoded(source, suffix=".mp4", **settings):
 
 
 def decoded(path, folder):
-    sr_codec.decode(path, folder / "decoded.mkv", threads=1)
-    return folder / "decoded.mkv"
+    """The decoder's frames, turned upright as in its Y4M, in a file that also holds their times and colours."""
+    output = folder / "decoded.mkv"
+    with sr_codec.Decoder(path, threads=1) as decoder, open_frame_writer(output, upright_format(decoder.format)) as writer:
+        for frame in decoder:
+            writer.write(upright(frame, decoder.format.rotation))
+    return output
 
 
 def scaled_base(path, folder):
@@ -201,15 +205,15 @@ def test_the_key_switches_between_the_base_and_the_rebuilt_picture(talk, tmp_pat
 
 
 def test_a_slow_machine_shows_the_base_and_says_so_once_while_the_sound_runs_on(talk, tmp_path, monkeypatch, caplog):
+    players, make = [], showing.Showing
+    monkeypatch.setattr(playing, "Showing", lambda mpv, *rest: players.append(mpv) or make(mpv, *rest))
+
     def slow(*arguments, rebuilds, **options):
         """From 0.4 s on, a rebuilt frame is done only when the sound is well past it."""
-        player = rebuilds.__closure__ and next(
-            c.cell_contents for c in rebuilds.__closure__ if hasattr(c.cell_contents, "mpv")
-        )
 
         def late(time):
             if (answer := rebuilds(time)) and time >= 0.4 and not caplog.records:
-                until(lambda: player.mpv.has_ended or (player.mpv.get("audio-pts") or 0) > time + 0.5)
+                until(lambda: (players[0].get("audio-pts") or 0) > time + 0.5)
             return answer
 
         return decode_packets(*arguments, **options, rebuilds=late)
