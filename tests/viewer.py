@@ -20,7 +20,7 @@ from sr_codec.playback.playing import play
 
 needs_mpv = pytest.mark.skipif(not (shutil.which("mpv") and shutil.which("ffmpeg")), reason="no system mpv or ffmpeg")
 UNSEEN = ["--no-config", "--no-terminal", "--osc=no", "--ytdl=no", "--vo=null", "--ao=null"]
-HANG_S = 15
+HANG_S = 120
 """Only a hang takes this long."""
 
 

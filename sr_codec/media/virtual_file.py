@@ -23,7 +23,7 @@ from sr_codec.media.uncompressed import samples_of
 
 _SEGMENT, _INFO, _TIMESTAMP_SCALE, _DURATION, _VOID = 0x18538067, 0x1549A966, 0x2AD7B1, 0x4489, 0xEC
 _TRACKS, _TRACK_ENTRY, _TRACK_NUMBER, _TRACK_TYPE = 0x1654AE6B, 0xAE, 0xD7, 0x83
-_DEFAULT_DURATION = 0x23E383
+_DEFAULT_DURATION, _CODEC_ID = 0x23E383, 0x86
 _CUES, _CUE_POINT, _CUE_TIME, _CUE_POSITIONS, _CUE_TRACK, _CUE_CLUSTER = 0x1C53BB6B, 0xBB, 0xB3, 0xB7, 0xF7, 0xF1
 _CLUSTER, _TIMESTAMP, _BLOCK_GROUP, _BLOCK, _BLOCK_DURATION = 0x1F43B675, 0xE7, 0xA0, 0xA1, 0x9B
 _VIDEO_TRACK, _MARKER_TRACK = 1, 2
@@ -97,9 +97,12 @@ def _info(duration: Fraction) -> bytes:
 
 def _tracks(format: VideoFormat, presentation: Presentation) -> bytes:
     display = matroska.display_size(format, presentation.stereo_mode, in_pixels=False)
-    video = matroska.video_track(matroska.UNCOMPRESSED, format, presentation, b"" if format.pixel_aspect == 1 else display)
+    video = matroska.video_track(
+        matroska.UNCOMPRESSED, format, presentation, b"" if format.pixel_aspect == 1 else display
+    )
     video += _long(_DEFAULT_DURATION, round(10**9 / format.frame_rate))
     marker = integer(_TRACK_NUMBER, _MARKER_TRACK) + integer(_TRACK_TYPE, _METADATA_TYPE)
+    marker += element(_CODEC_ID, b"D_NONE")
     return element(_TRACKS, element(_TRACK_ENTRY, video), element(_TRACK_ENTRY, marker))
 
 

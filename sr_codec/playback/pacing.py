@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-_IN_SYNC = 0.04
 _HICCUP = 0.3  # a picture may be this late for a moment, as at the start of a group
 _MOMENT = 0.5
 _SHORTEST_REST, _LONGEST_REST = 2.0, 32.0
+_FORGETTING = 0.9  # what is left of a stall each time that it puts off another try
 _RECOVERED_AFTER = 20.0
 _QUEUED_FRAMES = 4  # with fewer between us and the screen, the player may be waiting for us
 
@@ -24,19 +24,25 @@ class Progress:
 
 
 class Pacer:
-    """Once frames are late, rebuilding rests for a while, and twice as long each time that it soon fails again."""
+    """Once frames are late, rebuilding rests for a while, and twice as long each time that it soon fails again.
+
+    A frame that is under way cannot be given up. So after a failure, frames are rebuilt only while they are further
+    ahead of the player than the longest stall that one of them has caused.
+    """
 
     def __init__(self, frame_period: float) -> None:
         self._queued = _QUEUED_FRAMES * frame_period
         self._next_rest = _SHORTEST_REST
         self._rest_left = 0.0
         self._kept_up = 0.0
+        self._stall = 0.0
         self.restart()
 
     def restart(self) -> None:
         """After a seek. What was learnt of the machine is kept."""
         self._previous: float | None = None
         self._late_since = math.inf
+        self._has_failed = False
         self._last_supplied: Progress | None = None
 
     @property
@@ -49,18 +55,31 @@ class Pacer:
         self._previous = time
         lateness = self._lateness(time, progress)
         if self.is_resting:
-            self._rest_left -= step
-            if lateness > 0:  # even the base has not caught up yet
-                self._rest_left = max(self._rest_left, _MOMENT)
-            return
-        self._late_since = min(self._late_since, time) if lateness > _IN_SYNC else math.inf
+            self._note_resting(step, lateness)
+        else:
+            self._note_rebuilding(time, step, lateness)
+
+    def note_stall(self, seconds: float) -> None:
+        """Making a frame took this long."""
+        self._stall = max(self._stall, seconds)
+
+    def _note_resting(self, step: float, lateness: float) -> None:
+        self._rest_left -= step
+        if not self.is_resting and lateness + self._stall > 0:
+            self._rest_left = _MOMENT
+            self._stall *= _FORGETTING
+
+    def _note_rebuilding(self, time: float, step: float, lateness: float) -> None:
+        self._late_since = min(self._late_since, time) if lateness > 0 else math.inf
         self._kept_up += step
-        if lateness > _HICCUP or time - self._late_since > _MOMENT:
+        if self._kept_up > _RECOVERED_AFTER:
+            self._next_rest, self._has_failed = _SHORTEST_REST, False
+        allowed = -self._stall if self._has_failed else _HICCUP
+        if lateness > allowed or time - self._late_since > _MOMENT:
             self._rest()
 
     def _rest(self) -> None:
-        if self._kept_up > _RECOVERED_AFTER:
-            self._next_rest = _SHORTEST_REST
+        self._has_failed = True
         self._rest_left, self._next_rest = self._next_rest, min(2 * self._next_rest, _LONGEST_REST)
         self._kept_up, self._late_since = 0.0, math.inf
 

@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 from sr_codec.api.decoder import naming_errors
@@ -61,14 +62,18 @@ def play(
             return
         mpv_options = [*_OPTIONS, *_siting_options(stream.presentation.siting, first.format), *mpv_options]
         if stream.seekable:
-            _play_file(stream, first.format, threads, [*_start_at(options), *mpv_options])
+            _play_file(stream, first.format, options.start, threads, [*_start_at(options), *mpv_options])
         else:
             _play_once_through(stream, packets, first.format, threads, mpv_options)
 
 
-def _play_file(stream: PacketSource, format: VideoFormat, threads: int | None, mpv_options: Sequence[str]) -> None:
+def _play_file(
+    stream: PacketSource, format: VideoFormat, start: float | Fraction, threads: int | None, mpv_options: Sequence[str]
+) -> None:
     """mpv plays the file itself, and takes the picture from our server."""
     rebuilt = RebuiltFile(stream, format)
+    if start and start >= rebuilt.length:
+        raise InputError(f"{stream.name}: ends at {float(rebuilt.length):.3f} s, before --start")
     path = _mpv_name(stream.path)
     with serve({_SERVED_NAME: rebuilt.contents}) as root:
         environment = {

@@ -26,7 +26,8 @@ class RebuiltFile:
         self._path, self._options, self._origin = stream.path, stream.options, stream.origin
         self._showing: Future[Showing] = Future()
         self._failure: Exception | None = None
-        self.contents = VirtualFile(shown_format(format), stream.presentation, _length(stream), self._serve_frames)
+        self.length = _length(stream)
+        self.contents = VirtualFile(shown_format(format), stream.presentation, self.length, self._serve_frames)
 
     def show_in(self, showing: Showing) -> None:
         self._showing.set_result(showing)

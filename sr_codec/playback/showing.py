@@ -8,6 +8,7 @@ from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
 from time import monotonic
+from typing import TypeVar
 
 from sr_codec.api.decoder import naming_errors
 from sr_codec.base.pictures import resize
@@ -20,6 +21,8 @@ from sr_codec.playback.mpv import Mpv
 from sr_codec.playback.pacing import Pacer, Progress
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 _TOO_SLOW = "this machine cannot rebuild the video as fast as it plays, so at times the scaled base is shown"
 _WAIT_S = 0.05
@@ -37,6 +40,14 @@ def display_aspect(format: VideoFormat) -> str:
     """Of the picture as it is shown, in the form that mpv takes."""
     shown = upright_format(format)
     return str(float(shown.pixel_aspect * shown.width / shown.height))
+
+
+def _timed(items: Iterable[T]) -> Iterator[tuple[T, float]]:
+    """Each item, with the seconds that it took to come."""
+    asked = monotonic()
+    for item in items:
+        yield item, monotonic() - asked
+        asked = monotonic()
 
 
 class Showing:
@@ -71,7 +82,8 @@ class Showing:
                 rebuilds=rebuilds,
             )
             with closing(video):
-                for frame in video:
+                for frame, seconds in _timed(video):
+                    self._pacer.note_stall(seconds if source.seekable else 0)  # or the input may be to blame
                     if run is not self._latest_run or self.mpv.has_ended:
                         return
                     if start and frame.time < start - MILLISECOND:
@@ -83,12 +95,10 @@ class Showing:
 
     def _excusing_waits(self, packets: Iterable[Packet]) -> Iterator[Packet]:
         """Frames that are late because the input was say nothing of the machine."""
-        asked = monotonic()
-        for packet in packets:
-            if monotonic() - asked > _WAIT_S:
+        for packet, seconds in _timed(packets):
+            if seconds > _WAIT_S:
                 self._pacer.restart()
             yield packet
-            asked = monotonic()
 
     def _conformed(self, frame: Frame) -> Frame:
         """A seek may land in a part of a joined stream whose size or depth is not that of the start."""

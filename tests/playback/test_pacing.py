@@ -19,7 +19,9 @@ def watch(cost, seconds=120, *, sound=True):
         if rebuilt or number % GROUP == 0:
             pacer.note(time, Progress(min(wall - waited, time), wall if sound else None, 1, wall))
             rebuilt = not pacer.is_resting
-        wall += PERIOD * (cost(time) if rebuilt else 0.1)
+        stall = PERIOD * (cost(time) if rebuilt else 0.1)
+        pacer.note_stall(stall)
+        wall += stall
         frames.append((rebuilt, wall - waited - time))
         waited = waited if sound else max(waited, wall - time)
         wall = max(wall, time + waited - AHEAD)
@@ -46,9 +48,17 @@ def test_a_slow_machine_tries_ever_more_rarely_and_is_never_far_behind(sound):
     assert max(lateness for _, lateness in frames) < 0.45
 
 
+@with_and_without_sound
+@pytest.mark.parametrize("cost", [3, 30])
+def test_only_the_first_failure_makes_frames_late(cost, sound):
+    later = watch(lambda time: cost, sound=sound)[GROUP:]
+    assert any(rebuilt for rebuilt, _ in later) and max(lateness for _, lateness in later) < 0.05
+
+
 def test_a_machine_that_is_barely_too_slow_does_not_stay_out_of_sync():
     frames = watch(lambda time: 1.02)
-    assert sum(lateness > 0.05 for _, lateness in frames) * PERIOD < 1
+    spells = [len(list(run)) * PERIOD for late, run in itertools.groupby(f[1] > 0.05 for f in frames) if late]
+    assert 0 < max(spells) < 1
 
 
 @with_and_without_sound

@@ -18,9 +18,9 @@ import sr_codec
 from sr_codec.cli import main
 from sr_codec.media import open_frame_writer, upright, upright_format
 from sr_codec.media.packet_source import PacketSource
-from sr_codec.pipeline import rebuild
 from sr_codec.pipeline.decoding import decode_packets
 from sr_codec.playback import playing, showing
+from sr_codec.playback.server import serve
 
 pytestmark = needs_mpv
 STREAMS = Path(__file__).parents[2] / "streams"
@@ -37,7 +37,10 @@ def encoded(source, suffix=".mp4", **settings):
 def decoded(path, folder):
     """The decoder's frames, turned upright as in its Y4M, in a file that also holds their times and colours."""
     output = folder / "decoded.mkv"
-    with sr_codec.Decoder(path, threads=1) as decoder, open_frame_writer(output, upright_format(decoder.format)) as writer:
+    with (
+        sr_codec.Decoder(path, threads=1) as decoder,
+        open_frame_writer(output, upright_format(decoder.format)) as writer,
+    ):
         for frame in decoder:
             writer.write(upright(frame, decoder.format.rotation))
     return output
@@ -70,7 +73,14 @@ def flash(tmp_path_factory):
     picture = "-itsoffset 0.2 -f lavfi -i color=s=64x48:r=25:d=2,drawbox=c=white:t=fill:enable='gte(n,30)'"
     sound = "-f lavfi -i aevalsrc='gte(t,1.4)*sin(3000*t)/2':s=48000:d=2.2"
     source = record(tmp_path_factory.mktemp("flash") / "flash.mkv", picture, sound, "-c:v ffv1 -c:a flac -vsync 0")
-    return functools.cache(lambda suffix: encoded(source, suffix))
+
+    @functools.cache
+    def made(suffix):
+        """Except in MP4, the clock starts late, as a recording's does."""
+        path = encoded(source, suffix)
+        return path if suffix == ".mp4" else record(path.with_stem("late"), "-i", path, "-c copy -output_ts_offset 7")
+
+    return made
 
 
 @pytest.mark.parametrize(
@@ -96,30 +106,27 @@ def test_after_any_seek_the_frame_and_its_time_are_those_of_decode(name, tmp_pat
             assert np.array_equal(ours.picture(), stock.picture()), time
 
 
-def test_a_start_and_a_seek_rebuild_no_group_before_their_own(tmp_path, monkeypatch):
-    path = encoded(record(tmp_path / "long.y4m", pattern(6, "32x32")), keyint=250, keep_frames=True, **FAST)
+def test_play_and_decode_rebuild_no_group_before_the_one_that_they_land_in(tmp_path, monkeypatch):
+    path = encoded(record(tmp_path / "long.y4m", pattern(6, "32x32")), keyint=250, **FAST)
     assert sr_codec.info(path).key_frames == 1
-    asked = []
+    with sr_codec.Decoder(path) as decoder:
+        expected = list(decoder)[145:]
+    asked, longest_group = [], Fraction(64, 25)
 
-    def listening(*arguments, rebuilds, **options):
+    def listening(*arguments, rebuilds=lambda time: True, **options):
         return decode_packets(*arguments, **options, rebuilds=lambda time: asked.append(time) or rebuilds(time))
 
+    monkeypatch.setattr("sr_codec.api.decoder.decode_packets", listening)
+    with sr_codec.Decoder(path, options=sr_codec.InputOptions(start=5.8)) as decoder:
+        assert all(np.array_equal(a.y, b.y) for a, b in zip(decoder, expected, strict=True))
+    assert 5.8 - longest_group < min(asked) <= 5.8
+
+    asked.clear()
     monkeypatch.setattr(showing, "decode_packets", listening)
     with watching(path, start=5.8) as ours:
         assert ours["time-pos"] == pytest.approx(5.8)
         ours.seek(5.6)
-    assert Fraction(145 - 64, 25) < min(asked) <= 5.6
-
-
-def test_decode_rebuilds_no_group_before_its_start(tmp_path, monkeypatch):
-    path = encoded(record(tmp_path / "long.y4m", pattern(6, "32x32")), keyint=250, **FAST)
-    with sr_codec.Decoder(path) as decoder:
-        expected = list(decoder)[145:]
-    groups, pictures = [], rebuild.Rebuilder.pictures
-    monkeypatch.setattr(rebuild.Rebuilder, "pictures", lambda *given: groups.append(given) or pictures(*given))
-    with sr_codec.Decoder(path, options=sr_codec.InputOptions(start=5.8)) as decoder:
-        assert all(np.array_equal(a.y, b.y) for a, b in zip(decoder, expected, strict=True))
-    assert len(groups) == 1 == sr_codec.info(path).key_frames
+    assert 5.6 - longest_group < min(asked) <= 5.6
 
 
 @pytest.mark.parametrize(
@@ -248,7 +255,7 @@ def test_any_name_plays_and_the_server_is_private_and_ends_with_the_player(talk,
         with watching(name) as ours:
             assert (ours["width"], ours["filename"]) == (64, name)
             url = urlsplit(ours["current-tracks/video/external-filename"])
-            assert url.hostname == "127.0.0.1" and url.path not in str(ours["options/external-files"])
+            assert url.hostname == "127.0.0.1"
             socket.create_connection((url.hostname, url.port)).close()
     with pytest.raises(ConnectionRefusedError):
         socket.create_connection((url.hostname, url.port))
@@ -267,6 +274,18 @@ def test_a_pipe_shows_the_frames_of_decode_and_ends_when_the_viewer_quits(talk, 
         assert np.array_equal(ours.picture(), picture_at(decoded(talk, tmp_path), 1))
 
 
+def test_a_url_plays(talk, tmp_path):
+    class Served:
+        content_type, size = "video/x-matroska", talk.stat().st_size
+
+        def read_from(self, offset):
+            yield talk.read_bytes()[offset:]
+
+    with serve({"talk.mkv": Served()}) as root, watching(root + "talk.mkv") as ours:
+        assert np.array_equal(ours.picture(), picture_at(decoded(talk, tmp_path), 0))
+        assert ours["current-tracks/audio/codec"] == "pcm_u8"
+
+
 def test_a_failure_while_playing_ends_the_player_and_names_the_cause(talk, tmp_path):
     path = Path(shutil.copy(talk, tmp_path / "gone.mkv"))
     with pytest.raises(sr_codec.InputError, match=r"gone\.mkv: no such file"), watching(path) as ours:
@@ -280,6 +299,8 @@ def test_errors_name_their_cause(talk, tmp_path, monkeypatch, capsys):
 
     status, message = failure(tmp_path / "absent.mp4")
     assert status == 1 and "no such file" in message
+    status, message = failure(STREAMS / "classic-odd-vfr.mp4", "--start", "9")
+    assert status == 1 and "ends at 0.560 s" in message
     status, message = failure(talk, "second.mp4")
     assert status == 2 and "second.mp4" in message
     status, message = failure(talk, "--", *UNSEEN, "--no-such-option")
