@@ -56,7 +56,7 @@ def test_weights_are_sent_once_and_later_intervals_refer_to_them():
 
 
 def test_old_weights_are_sent_again(monkeypatch):
-    monkeypatch.setattr(training, "_LONGEST_REUSE", 24)
+    monkeypatch.setattr(training, "_LONGEST_REUSE", 12)
     sent = [group.sections.get(SHARED_TAG) for group, _ in Coded(drawing(), changes=QUICK, crf=24, **OPTIONS).groups]
     assert sent.count(sent[0]) == 2 and sent[0]
 
