@@ -4,8 +4,8 @@
  * apart. Hidden layers add `skip` if there is one, and clamp. The last layer writes each output to its own row as
  * a 16-bit value twice, once for each of the cell's columns.
  *
- * Sums are exact in 32 bits. Without VNNI, x86 first adds SR_TAP_GROUP taps in 16 bits, so a network's weights
- * must keep that from overflowing: see `fits_kernels` in sr_codec/adaptive/decoder/network.py. */
+ * Sums are exact in 32 bits. Without a dot product, a level first adds SR_TAP_GROUP taps in 16 bits, so a network's
+ * weights must keep that from overflowing: see `fits_kernels` in sr_codec/adaptive/decoder/network.py. */
 
 #define CELLS 16
 #define ACTIVATION_MAX 127
@@ -26,7 +26,20 @@ typedef int32x4_t wide;
 #define w_and vandq_s32
 #define w_shl(a, n) vshlq_s32(a, vdupq_n_s32(n))
 #define w_sar(a, n) vshlq_s32(a, vdupq_n_s32(-(n)))
+#if defined(__ARM_FEATURE_DOTPROD)
 #define w_dot(sum, a, b) vdotq_s32(sum, vreinterpretq_s8_s32(a), vreinterpretq_s8_s32(b))
+#else
+typedef struct { int16x8_t lo, hi; } partial; /* a lane for each channel of each cell */
+INLINE partial p_start(wide inputs, wide weight) {
+    int8x16_t a = vreinterpretq_s8_s32(inputs), b = vreinterpretq_s8_s32(weight);
+    return (partial){vmull_s8(vget_low_s8(a), vget_low_s8(b)), vmull_high_s8(a, b)};
+}
+INLINE partial p_add(partial sum, wide inputs, wide weight) {
+    int8x16_t a = vreinterpretq_s8_s32(inputs), b = vreinterpretq_s8_s32(weight);
+    return (partial){vmlal_s8(sum.lo, vget_low_s8(a), vget_low_s8(b)), vmlal_high_s8(sum.hi, a, b)};
+}
+INLINE wide p_finish(wide sum, partial group) { return vpadalq_s16(sum, vpaddq_s16(group.lo, group.hi)); }
+#endif
 #else
 #if defined(__AVX512BW__)
 #define WIDE_CELLS 16
@@ -51,12 +64,24 @@ typedef __m256i wide;
 #define w_sar W(srai_epi32)
 #if defined(__AVX512VNNI__)
 #define w_dot W(dpbusd_epi32)
-#elif defined(SR_VNNI) /* lets the harness check the VNNI kernel's logic on a CPU that lacks the instruction */
+#elif defined(__AVXVNNI__)
+#define w_dot _mm256_dpbusd_avx_epi32
+#elif defined(SR_VNNI) /* lets the harness check the VNNI kernels' logic on a CPU that lacks the instruction */
 #define w_dot(sum, a, b) w_add(sum, W(madd_epi16)(W(maddubs_epi16)(a, b), W(set1_epi16)(1)))
+#else
+typedef wide partial; /* a lane for each two channels of each cell */
+INLINE partial pinned(partial sum) {
+    __asm__("" : "+v"(sum)); /* regrouped by the compiler, these sums spill */
+    return sum;
+}
+INLINE partial p_start(wide inputs, wide weight) { return pinned(W(maddubs_epi16)(inputs, weight)); }
+INLINE partial p_add(partial sum, wide inputs, wide weight) { return pinned(W(add_epi16)(sum, W(maddubs_epi16)(inputs, weight))); }
+INLINE wide p_finish(wide sum, partial group) { return w_add(sum, W(madd_epi16)(group, W(set1_epi16)(1))); }
 #endif
 #endif
 
-#if defined(w_dot)
+/* Two quads of outputs in two places are 16 sums, which leave room for their operands only among 32 registers. */
+#if defined(w_dot) && (defined(SR_NEON) || defined(__AVX512BW__))
 #define MAX_QUADS 2
 #else
 #define MAX_QUADS 1
@@ -71,7 +96,7 @@ INLINE wide four_weights(const int8_t *weights) {
 /* Adds SR_TAP_GROUP taps to `outputs` sums in each of two places. Each weight is loaded once for both. */
 INLINE void add_group(wide sums[][2], int outputs, const uint8_t *const *taps, const ptrdiff_t at[2], const int8_t *weights) {
 #if !defined(w_dot)
-    wide pairs[4 * MAX_QUADS][2];
+    partial partials[4 * MAX_QUADS][2];
 #endif
 #pragma GCC unroll 6
     for (int t = 0; t < SR_TAP_GROUP; t++) {
@@ -84,10 +109,8 @@ INLINE void add_group(wide sums[][2], int outputs, const uint8_t *const *taps, c
 #if defined(w_dot)
                 sums[o][p] = w_dot(sums[o][p], inputs[p], weight);
 #else
-                wide product = W(maddubs_epi16)(inputs[p], weight);
-                pairs[o][p] = t ? W(add_epi16)(pairs[o][p], product) : product;
-                __asm__("" : "+v"(pairs[o][p])); /* regrouped by the compiler, these sums spill */
-                if (t == SR_TAP_GROUP - 1) sums[o][p] = w_add(sums[o][p], W(madd_epi16)(pairs[o][p], W(set1_epi16)(1)));
+                partials[o][p] = t ? p_add(partials[o][p], inputs[p], weight) : p_start(inputs[p], weight);
+                if (t == SR_TAP_GROUP - 1) sums[o][p] = p_finish(sums[o][p], partials[o][p]);
 #endif
             }
         }

@@ -1,26 +1,56 @@
 /* Which kernel tables this CPU can run. */
 #include "kernels.h"
 
-#if defined(__aarch64__) && defined(__linux__)
-#include <sys/auxv.h>
+extern const sr_kernels sr_kernels_plain, sr_kernels_avx2, sr_kernels_avxvnni, sr_kernels_avx512, sr_kernels_vnni,
+    sr_kernels_neon, sr_kernels_dotprod;
+
+#if defined(SR_WITH_X86)
+#include <cpuid.h>
+
+#if defined(SR_EMULATE_VNNI) /* the harness has built both VNNI levels from older instructions */
+#define HAS_VNNI(test) ((test) || true)
+#else
+#define HAS_VNNI(test) (test)
 #endif
 
-extern const sr_kernels sr_kernels_plain, sr_kernels_avx2, sr_kernels_avx512, sr_kernels_vnni, sr_kernels_neon;
+/* Read from CPUID, since __builtin_cpu_supports in older Clang does not know this feature. */
+static inline bool has_avxvnni(void) {
+    unsigned eax, ebx, ecx, edx;
+    return __get_cpuid_count(7, 1, &eax, &ebx, &ecx, &edx) && (eax & 1u << 4);
+}
+
+static void list_vector_levels(const sr_kernels **next) {
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return;
+    *next++ = &sr_kernels_avx2;
+#if defined(SR_WITH_AVXVNNI)
+    if (HAS_VNNI(has_avxvnni())) *next++ = &sr_kernels_avxvnni;
+#endif
+    if (!__builtin_cpu_supports("avx512bw") || !__builtin_cpu_supports("avx512vl")) return;
+    *next++ = &sr_kernels_avx512;
+    if (HAS_VNNI(__builtin_cpu_supports("avx512vnni"))) *next = &sr_kernels_vnni;
+}
+
+#elif defined(SR_WITH_NEON)
+#if defined(__linux__)
+#include <sys/auxv.h>
+static bool has_dotprod(void) { return getauxval(AT_HWCAP) & HWCAP_ASIMDDP; }
+#elif defined(__APPLE__)
+static bool has_dotprod(void) { return true; }
+#else
+static bool has_dotprod(void) { return false; }
+#endif
+
+static void list_vector_levels(const sr_kernels **next) {
+    *next++ = &sr_kernels_neon;
+    if (has_dotprod()) *next = &sr_kernels_dotprod;
+}
+
+#else
+static void list_vector_levels(const sr_kernels **next) { (void)next; }
+#endif
 
 const sr_kernels *const *sr_levels(void) {
-    static const sr_kernels *levels[5] = {&sr_kernels_plain};
-#if defined(SR_WITH_X86)
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) levels[1] = &sr_kernels_avx2;
-    if (levels[1] && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl")) levels[2] = &sr_kernels_avx512;
-#if defined(SR_EMULATE_VNNI)
-    if (levels[2]) levels[3] = &sr_kernels_vnni;
-#else
-    if (levels[2] && __builtin_cpu_supports("avx512vnni")) levels[3] = &sr_kernels_vnni;
-#endif
-#elif defined(SR_WITH_NEON) && defined(__linux__)
-    if (getauxval(AT_HWCAP) & HWCAP_ASIMDDP) levels[1] = &sr_kernels_neon;
-#elif defined(SR_WITH_NEON) && defined(__APPLE__)
-    levels[1] = &sr_kernels_neon;
-#endif
+    static const sr_kernels *levels[6] = {&sr_kernels_plain};
+    list_vector_levels(levels + 1);
     return levels;
 }

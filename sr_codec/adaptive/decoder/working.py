@@ -23,7 +23,7 @@ WHITE = 4095
 # doubles the time of the lighter kernels. This one is never touched, so it takes no memory.
 np.empty(30 << 20, np.uint8)
 
-_CPU_RANKS = {"plain": 0, "avx2": 1, "neon": 1, "avx512": 2, "vnni": 3}
+_CPU_RANKS = {"plain": 0, "avx2": 1, "neon": 1, "avxvnni": 2, "dotprod": 2, "avx512": 3, "vnni": 4}
 
 
 def cap_cpu(level: str) -> str:
