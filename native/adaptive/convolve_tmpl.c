@@ -11,7 +11,7 @@
 #define ACTIVATION_MAX 127
 #define OUTPUT_MAX 16383
 
-#if defined(SR_X86) || defined(SR_NEON)
+#if defined(SR_X86) || defined(SR_NEON) || defined(SR_WASM)
 
 #if defined(SR_NEON)
 #define WIDE_CELLS 4
@@ -40,6 +40,30 @@ INLINE partial p_add(partial sum, wide inputs, wide weight) {
 }
 INLINE wide p_finish(wide sum, partial group) { return vpadalq_s16(sum, vpaddq_s16(group.lo, group.hi)); }
 #endif
+#elif defined(SR_WASM)
+#define WIDE_CELLS 4
+typedef v128_t wide;
+#define w_load wasm_v128_load
+#define w_store wasm_v128_store
+#define w_set wasm_i32x4_splat
+#define w_add wasm_i32x4_add
+#define w_mul wasm_i32x4_mul
+#define w_min wasm_i32x4_min
+#define w_max wasm_i32x4_max
+#define w_and wasm_v128_and
+#define w_shl wasm_i32x4_shl
+#define w_sar wasm_i32x4_shr
+typedef wide partial; /* a lane for each two channels of each cell */
+#if defined(__wasm_relaxed_simd__) /* exact on every CPU, since its second operand has 7 bits */
+INLINE partial p_start(wide inputs, wide weight) { return wasm_i16x8_relaxed_dot_i8x16_i7x16(weight, inputs); }
+#else
+INLINE partial p_start(wide inputs, wide weight) {
+    wide even = wasm_i16x8_mul(wasm_v128_and(inputs, wasm_i16x8_splat(0xff)), wasm_i16x8_shr(wasm_i16x8_shl(weight, 8), 8));
+    return wasm_i16x8_add(even, wasm_i16x8_mul(wasm_u16x8_shr(inputs, 8), wasm_i16x8_shr(weight, 8)));
+}
+#endif
+INLINE partial p_add(partial sum, wide inputs, wide weight) { return wasm_i16x8_add(sum, p_start(inputs, weight)); }
+INLINE wide p_finish(wide sum, partial group) { return w_add(sum, wasm_i32x4_extadd_pairwise_i16x8(group)); }
 #else
 #if defined(__AVX512BW__)
 #define WIDE_CELLS 16

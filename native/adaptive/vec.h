@@ -54,6 +54,35 @@ INLINE vsum s_dot(vsum s, vec a, vec b) {
 }
 INLINE int32_t s_total(vsum s) { return vaddvq_s32(s); }
 
+#elif defined(SR_WASM)
+#include <wasm_simd128.h>
+typedef struct { v128_t lo, hi; } vec;
+typedef v128_t vsum;
+#define HALVES(name, op) INLINE vec name(vec a, vec b) { return (vec){op(a.lo, b.lo), op(a.hi, b.hi)}; }
+INLINE vec v_load(const int16_t *p) { return (vec){wasm_v128_load(p), wasm_v128_load(p + 8)}; }
+INLINE void v_store(void *p, vec a) { wasm_v128_store(p, a.lo); wasm_v128_store((int16_t *)p + 8, a.hi); }
+INLINE vec v_set(int a) { return (vec){wasm_i16x8_splat((int16_t)a), wasm_i16x8_splat((int16_t)a)}; }
+HALVES(v_add, wasm_i16x8_add)
+HALVES(v_sub, wasm_i16x8_sub)
+#if defined(__wasm_relaxed_simd__) /* either differs only for -32768 * -32768, which no kernel forms */
+HALVES(v_mul, wasm_i16x8_relaxed_q15mulr)
+#else
+HALVES(v_mul, wasm_i16x8_q15mulr_sat)
+#endif
+HALVES(v_min, wasm_i16x8_min)
+HALVES(v_max, wasm_i16x8_max)
+HALVES(v_and, wasm_v128_and)
+INLINE vec v_abs(vec a) { return (vec){wasm_i16x8_abs(a.lo), wasm_i16x8_abs(a.hi)}; }
+INLINE vec v_shl(vec a, int n) { return (vec){wasm_i16x8_shl(a.lo, n), wasm_i16x8_shl(a.hi, n)}; }
+INLINE vsum s_zero(void) { return wasm_i32x4_splat(0); }
+INLINE vsum s_dot(vsum s, vec a, vec b) {
+    return wasm_i32x4_add(s, wasm_i32x4_add(wasm_i32x4_dot_i16x8(a.lo, b.lo), wasm_i32x4_dot_i16x8(a.hi, b.hi)));
+}
+INLINE int32_t s_total(vsum s) {
+    s = wasm_i32x4_add(s, wasm_i32x4_shuffle(s, s, 2, 3, 0, 1));
+    return wasm_i32x4_extract_lane(wasm_i32x4_add(s, wasm_i32x4_shuffle(s, s, 1, 0, 3, 2)), 0);
+}
+
 #else
 #if defined(__SANITIZE_ADDRESS__) /* inlined with their checks, these take minutes to compile */
 #define PLAIN static __attribute__((noinline, unused))
@@ -113,6 +142,21 @@ INLINE void v_transpose(vec out[LANES], const vec in[LANES]) {
         out[i] = _mm256_permute2x128_si256(a[i], a[i + 8], 0x20);
         out[i + 8] = _mm256_permute2x128_si256(a[i], a[i + 8], 0x31);
     }
+#elif defined(SR_WASM)
+    /* Interleaving row i with row i + 8 moves one bit of the row's number into the lane's; four rounds move them all. */
+    vec rows[LANES], next[LANES];
+    memcpy(rows, in, sizeof rows);
+#pragma GCC unroll 4
+    for (int round = 0; round < 4; round++) {
+#pragma GCC unroll 8
+        for (int i = 0; i < 8; i++) {
+            vec a = rows[i], b = rows[i + 8];
+#define INTERLEAVED(x, y) {wasm_i16x8_shuffle(x, y, 0, 8, 1, 9, 2, 10, 3, 11), wasm_i16x8_shuffle(x, y, 4, 12, 5, 13, 6, 14, 7, 15)}
+            next[2 * i] = (vec)INTERLEAVED(a.lo, b.lo), next[2 * i + 1] = (vec)INTERLEAVED(a.hi, b.hi);
+        }
+        memcpy(rows, next, sizeof rows);
+    }
+    memcpy(out, rows, sizeof rows);
 #else
     int16_t rows[LANES][LANES], column[LANES];
     for (int i = 0; i < LANES; i++) v_store(rows[i], in[i]);
