@@ -1,0 +1,186 @@
+// The <sr-video> element. Its public members are promised, and listed in docs/browser.md.
+
+import { BasePlayer } from "./base_player.js";
+import { attachControls } from "./controls.js";
+import { openVideo } from "./opening.js";
+import { Presenter } from "./presenter.js";
+import { displaySize } from "./screen.js";
+import { View } from "./view.js";
+/** @import { Format } from "./library.js" */
+/** @import { Reason } from "./reasons.js" */
+
+// deno-fmt-ignore
+const MEDIA_EVENTS = [
+  "loadstart", "progress", "durationchange", "loadedmetadata", "loadeddata", "canplay", "canplaythrough", "play",
+  "playing", "waiting", "timeupdate", "seeking", "seeked", "pause", "ended", "ratechange", "volumechange", "resize",
+  "emptied", "error",
+];
+const READ_ONLY_PROPERTIES = ["duration", "paused", "ended", "seeking", "readyState", "buffered", "error"];
+const WRITABLE_PROPERTIES = ["currentTime", "volume", "muted", "playbackRate"];
+const FLAG_ATTRIBUTES = ["controls", "autoplay", "loop"];
+
+/** Workers run this same script, and the library lies beside it. Only while it first runs is it the current one. */
+function ownAddress() {
+  const script = document.currentScript ?? document.querySelector('script[src*="sr-video"]');
+  return new URL(script?.getAttribute("src") ?? "sr-video.js", document.baseURI);
+}
+
+export function defineElement() {
+  const script = ownAddress();
+
+  class SrVideoElement extends HTMLElement {
+    static observedAttributes = ["src", "autoplay", "loop", "muted"];
+
+    #view = new View(this.attachShadow({ mode: "open" }));
+    #video = this.#view.video;
+    /** @type {{closing: AbortController, base: BasePlayer} | undefined} */
+    #loaded;
+    /** @type {{width: number, height: number} | undefined} Of the rebuilt frames. */
+    #size;
+    /** @type {"rebuilt" | "base"} */
+    #showing = "base";
+
+    static {
+      for (const name of [...READ_ONLY_PROPERTIES, ...WRITABLE_PROPERTIES]) {
+        /** @type {PropertyDescriptor & ThisType<SrVideoElement>} */
+        const passedOn = {
+          get() {
+            return Reflect.get(this.#video, name);
+          },
+          set(value) {
+            Reflect.set(this.#video, name, value);
+          },
+        };
+        if (READ_ONLY_PROPERTIES.includes(name)) delete passedOn.set;
+        Object.defineProperty(this.prototype, name, passedOn);
+      }
+      for (const name of FLAG_ATTRIBUTES) {
+        Object.defineProperty(this.prototype, name, {
+          get() {
+            return this.hasAttribute(name);
+          },
+          set(value) {
+            this.toggleAttribute(name, Boolean(value));
+          },
+        });
+      }
+    }
+
+    constructor() {
+      super();
+      for (const type of MEDIA_EVENTS) this.#video.addEventListener(type, () => this.dispatchEvent(new Event(type)));
+      this.#video.addEventListener("resize", () => this.#view.setSize(this.videoWidth, this.videoHeight));
+      attachControls(this, this.#view);
+    }
+
+    get src() {
+      const given = this.getAttribute("src") ?? "";
+      try {
+        return given && new URL(given, document.baseURI).href;
+      } catch {
+        return given; // loading it ends in an error event
+      }
+    }
+
+    set src(value) {
+      this.setAttribute("src", value);
+    }
+
+    get showing() {
+      return this.#showing;
+    }
+
+    get videoWidth() {
+      return this.#size?.width ?? this.#video.videoWidth;
+    }
+
+    get videoHeight() {
+      return this.#size?.height ?? this.#video.videoHeight;
+    }
+
+    play() {
+      if (!this.#loaded) this.load();
+      return (this.#loaded?.base ?? this.#video).play();
+    }
+
+    pause() {
+      this.#video.pause();
+    }
+
+    load() {
+      this.#unload();
+      if (!this.src) return;
+      const closing = new AbortController();
+      this.#loaded = { closing, base: new BasePlayer(this.#video, this.src, closing.signal) };
+      this.#open(this.#loaded.base, closing.signal);
+    }
+
+    connectedCallback() {
+      this.#adoptEarlyProperties();
+      if (!this.#loaded) this.load();
+    }
+
+    /** An element that is only moved within the page is back before this looks, and plays on. */
+    disconnectedCallback() {
+      queueMicrotask(() => this.isConnected || this.#unload());
+    }
+
+    /**
+     * @param {string} name
+     * @param {string | null} before
+     * @param {string | null} value
+     */
+    attributeChangedCallback(name, before, value) {
+      if (name !== "src") Reflect.set(this.#video, name, value !== null);
+      else if (this.isConnected || before !== null) this.load();
+    }
+
+    /** A property that was set before this script ran would hide the element's own. */
+    #adoptEarlyProperties() {
+      for (
+        const name of ["src", ...FLAG_ATTRIBUTES, ...WRITABLE_PROPERTIES].filter((name) => Object.hasOwn(this, name))
+      ) {
+        const value = Reflect.get(this, name);
+        Reflect.deleteProperty(this, name);
+        Reflect.set(this, name, value);
+      }
+    }
+
+    /**
+     * The base starts only once the first message is read, so that "loadedmetadata" finds the full size.
+     * @param {BasePlayer} base
+     * @param {AbortSignal} signal
+     */
+    async #open(base, signal) {
+      const { movie, rebuilding } = await openVideo(this.src, script, signal);
+      if (signal.aborted) return;
+      base.start(movie);
+      if (typeof rebuilding === "string") return this.#report(rebuilding);
+      this.#size = rebuilding.format && displaySize(rebuilding.format);
+      new Presenter(this.#view, rebuilding.stream, rebuilding.workers, (shown) => this.#report(shown), signal);
+    }
+
+    #unload() {
+      this.#loaded?.closing.abort();
+      this.#loaded = undefined;
+      this.#size = undefined;
+      this.#report("loading");
+    }
+
+    /** @param {Format | Reason} shown */
+    #report(shown) {
+      const isBase = typeof shown === "string";
+      const size = isBase ? undefined : displaySize(shown);
+      if (size && (size.width !== this.videoWidth || size.height !== this.videoHeight)) {
+        this.#size = size;
+        this.#video.dispatchEvent(new Event("resize"));
+      }
+      this.#view.setReason(isBase ? shown : undefined);
+      if (isBase === (this.#showing === "base")) return;
+      this.#showing = isBase ? "base" : "rebuilt";
+      this.dispatchEvent(new Event("showingchange"));
+    }
+  }
+
+  if (!customElements.get("sr-video")) customElements.define("sr-video", SrVideoElement);
+}
