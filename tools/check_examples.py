@@ -3,8 +3,8 @@
     python tools/check_examples.py [PAGE...]
 
 Run are `python` blocks, and the `sr-codec` lines of `sh` blocks and of the help, up to any pipe. A command that reads a
-pipe or a URL, needs a cluster, or stands in a block after `<!-- not run: reason -->` is only parsed, and listed so.
-The scripts in `tools/` are not run.
+pipe or a URL, needs a cluster or a browser, or stands in a block after `<!-- not run: reason -->` is only parsed, and
+listed so. The scripts in `tools/` are not run.
 """
 
 from __future__ import annotations
@@ -36,9 +36,10 @@ from sr_codec.cli.options import PASSED_ON
 ROOT = Path(__file__).resolve().parent.parent
 BLOCK = re.compile(r"^(<!-- not run.*\n+)? *```(\w*)\n((?s:.*?))^ *```", re.MULTILINE)
 SHELL_OPERATORS = {"|", ">", ">>", "<", "&", "&&", ";"}
-STREAM_READERS = {"decode", "play", "info", "draw_map", "Decoder"}
+STREAM_READERS = {"decode", "play", "publish", "info", "draw_map", "Decoder"}
 INPUT_COUNTS = {"encode": 1, "compare": 2, "sweep": 1, "enhance": 1} | dict.fromkeys(STREAM_READERS, 1)
 """How many of a function's first arguments name files to read."""
+NEEDS_MORE = {"--scheduler", "--browser"}
 UNWATCHED = ["--no-config", "--no-terminal", "--vo=null", "--ao=null", "--frames=2"]
 """Options for mpv."""
 FRAMES = 8
@@ -110,7 +111,7 @@ def run_command(line: str, parse_only: bool) -> bool:
         return True
     values = [getattr(options, a.dest) for a in commands(parser)[arguments[0]]._actions if names_inputs(a)]
     inputs = [str(name) for value in values for name in (value if isinstance(value, list) else [value])]
-    if parse_only or any(name == "-" or "://" in name for name in inputs) or "--scheduler" in arguments:
+    if parse_only or any(name == "-" or "://" in name for name in inputs) or NEEDS_MORE & set(arguments):
         return False
     if any("*" in name for name in inputs):
         arguments = [word.replace("*", "clip") for word in arguments]

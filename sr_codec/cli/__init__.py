@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from types import FrameType
 
 import sr_codec
-from sr_codec.cli import compare, decode, encode, enhance, info, play, sweep
+from sr_codec.cli import compare, decode, encode, enhance, info, play, publish, sweep
 from sr_codec.cli.options import Parser
 from sr_codec.errors import Error, SettingsError
 
@@ -20,6 +20,7 @@ _COMMANDS = {
     "encode": encode,
     "decode": decode,
     "play": play,
+    "publish": publish,
     "info": info,
     "compare": compare,
     "sweep": sweep,

@@ -58,9 +58,9 @@ def add_command(
     return parser
 
 
-def add_output_options(parser: argparse.ArgumentParser, help: str) -> None:
+def add_output_options(parser: argparse.ArgumentParser, help: str, overwritten: str = "OUT if it exists") -> None:
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help=help)
-    parser.add_argument("--force", action="store_true", help="overwrite OUT if it exists")
+    parser.add_argument("--force", action="store_true", help=f"overwrite {overwritten}")
 
 
 def add_threads_option(add: Callable[..., object]) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,16 @@ CONTAINERS = {
         has_tags=False,
     ),
 }
+
+BROWSER_MP4 = replace(
+    CONTAINERS[".mp4"],
+    video=_names("h264 av1"),
+    audio=_names("aac mp3 flac opus"),
+    subtitles=frozenset(),
+    subtitle_encoder=None,
+    has_covers=False,
+)
+"""An MP4 with only what browsers play."""
 
 
 @dataclass(frozen=True)

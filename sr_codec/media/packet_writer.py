@@ -12,11 +12,11 @@ from pathlib import Path
 from sr_codec import base
 from sr_codec.base.signalling import restate, states_siting
 from sr_codec.checks import either
-from sr_codec.errors import SettingsError
+from sr_codec.errors import SettingsError, StreamError
 from sr_codec.frame import ANY_SIZE, Colour, Packet, VideoFormat
 from sr_codec.media import account
 from sr_codec.media.atomic import atomic_output, check_output
-from sr_codec.media.containers import CONTAINERS
+from sr_codec.media.containers import CONTAINERS, ContainerKind
 from sr_codec.media.muxer import VideoTrack, open_muxer
 from sr_codec.media.options import PathLike
 from sr_codec.media.pictures import UNSPECIFIED, assumed_matrix
@@ -50,11 +50,15 @@ def write_packets(
     *,
     source: Input | None = None,
     force: bool = False,
+    kind: ContainerKind | None = None,
 ) -> None:
-    """Write the packets of a video whose full size is `format`, and the other tracks of `source` if they fit."""
+    """Write the packets of a video whose full size is `format`, and the other tracks of `source` if they fit.
+
+    `kind` takes the place of the container that the suffix stands for.
+    """
     check_packet_output(path, codec, force=force, source=source.path if source else None)
     suffix = Path(path).suffix.lower()
-    kind = CONTAINERS.get(suffix)
+    kind = kind or CONTAINERS.get(suffix)
     if format.rotation and not (kind and kind.has_tags):
         log.warning("%s has no rotation flag: players show the base unturned, and decoding restores it", suffix)
     if not kind and format.pixel_aspect != 1 and not codec.states_aspect:
@@ -125,7 +129,8 @@ def _suffixes(codec: base.BaseCodec) -> list[str]:
 def _base_format(full: VideoFormat, codec: base.BaseCodec, key: Packet) -> VideoFormat:
     """The tags with which a stock player shows the base in the shape and colours of the source."""
     size = base_size(codec, key)
-    assert size is not None
+    if size is None:
+        raise StreamError("the first frame of the base stream does not decode")
     width, height = size
     aspect = full.pixel_aspect * Fraction(full.width * height, full.height * width)
     aspect = aspect.limit_denominator(max(int(_MAX_ASPECT_TERM / max(float(aspect), 1)), 1))

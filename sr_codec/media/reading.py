@@ -64,6 +64,11 @@ class Input:
         """Whether the input is a file, which can be read more than once."""
         return self.location.repeatable
 
+    @property
+    def title(self) -> str:
+        """The file's title tag; empty if it has none."""
+        return next((text for key, text in self.demuxer.container.metadata.items() if key.lower() == "title"), "")
+
     def reopen(self, *, thorough: bool = False) -> Demuxer:
         """Another pass over a seekable input, closed with this object at the latest."""
         self._opened.append(Demuxer(self.location, self.options, like=self.demuxer, thorough=thorough))

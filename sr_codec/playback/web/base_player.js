@@ -31,6 +31,8 @@ export class BasePlayer {
     if (!("MediaSource" in globalThis)) return;
     const source = new MediaSource();
     const address = element.src = URL.createObjectURL(source);
+    const startTime = /#t=(\d+(\.\d*)?)$/.exec(url)?.[1]; // the media fragment that a video element would follow
+    if (startTime) element.currentTime = Number(startTime);
     this.#source = nextEvent(source, ["sourceopen"], this.#feeding.signal).then(() => source);
     this.#source.catch(() => {}).then(() => URL.revokeObjectURL(address)); // `start` hears of a failure
     element.addEventListener("error", (event) => {

@@ -36,7 +36,7 @@ export async function openVideo(url, script, signal) {
     loadLibrary(script).catch((error) => explain("noLibrary", error, signal)),
   ]);
   if (typeof movie === "string") return { rebuilding: movie };
-  if (typeof module === "string") return { movie, rebuilding: module };
+  if (!(module instanceof Object)) return { movie, rebuilding: module };
   return {
     movie,
     rebuilding: await prepare(movie, module, script, signal).catch((error) => explain("failed", error, signal)),
