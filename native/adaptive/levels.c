@@ -2,7 +2,7 @@
 #include "kernels.h"
 
 extern const sr_kernels sr_kernels_plain, sr_kernels_avx2, sr_kernels_avxvnni, sr_kernels_avx512, sr_kernels_vnni,
-    sr_kernels_neon, sr_kernels_dotprod;
+    sr_kernels_neon, sr_kernels_dotprod, sr_kernels_wasm;
 
 #if defined(SR_WITH_X86)
 #include <cpuid.h>
@@ -44,6 +44,9 @@ static void list_vector_levels(const sr_kernels **next) {
     *next++ = &sr_kernels_neon;
     if (has_dotprod()) *next = &sr_kernels_dotprod;
 }
+
+#elif defined(SR_WITH_WASM)
+static void list_vector_levels(const sr_kernels **next) { *next = &sr_kernels_wasm; }
 
 #else
 static void list_vector_levels(const sr_kernels **next) { (void)next; }

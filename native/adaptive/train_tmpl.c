@@ -165,7 +165,7 @@ static void run_backward(const workspace *w, float *const *gradients) {
         if (has_skip(m, layer + 1)) memcpy(earlier, w->slopes[layer + 1], count * sizeof *earlier);
         else memset(earlier, 0, count * sizeof *earlier);
         add_convolution(earlier, m->channels, slopes, outputs, w->turned[layer]);
-        for (int i = 0; i < count; i++) earlier[i] = (in[i] > 0) & (in[i] < ACTIVATION_MAX * UNIT) ? earlier[i] : 0;
+        for (int i = 0; i < count; i++) earlier[i] = ((in[i] > 0) & (in[i] < ACTIVATION_MAX * UNIT)) ? earlier[i] : 0;
     }
 }
 
