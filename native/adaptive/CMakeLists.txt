@@ -1,12 +1,12 @@
 # Each CPU level is level.c under that level's flags; levels.c picks among them at run time.
-add_library(adaptive_kernels STATIC levels.c)
+add_library(adaptive_kernels OBJECT levels.c)
 target_compile_options(adaptive_kernels PRIVATE ${SR_CODEC_WARNINGS})
 
 function(add_level name)
   add_library(level_${name} OBJECT level.c)
-  target_compile_definitions(level_${name} PRIVATE SR_LEVEL=${name})
+  target_compile_definitions(level_${name} PRIVATE SR_LEVEL=${name} $<$<NOT:$<BOOL:${SR_CODEC_PYTHON}>>:SR_DECODER_ONLY>)
   target_compile_options(level_${name} PRIVATE ${SR_CODEC_WARNINGS} -ffp-contract=fast -fno-trapping-math ${ARGN})
-  target_sources(adaptive_kernels PRIVATE $<TARGET_OBJECTS:level_${name}>)
+  target_sources(adaptive_kernels INTERFACE $<TARGET_OBJECTS:level_${name}>)
 endfunction()
 
 add_level(plain)
@@ -19,8 +19,3 @@ elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
   add_level(neon -DSR_NEON -march=armv8.2-a+dotprod)
   target_compile_definitions(adaptive_kernels PRIVATE SR_WITH_NEON)
 endif()
-
-nanobind_add_module(_adaptive bindings.cpp)
-target_compile_options(_adaptive PRIVATE ${SR_CODEC_WARNINGS})
-target_link_libraries(_adaptive PRIVATE adaptive_kernels)
-install(TARGETS _adaptive LIBRARY DESTINATION sr_codec)

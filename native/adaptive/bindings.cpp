@@ -52,7 +52,7 @@ static vector<sr_plane> others_like(const vector<In> &arrays, sr_plane model) {
     return planes;
 }
 
-template <typename A> static sr_picture picture(const A &a, sr_plane cover) {
+template <typename A> static sr_samples picture(const A &a, sr_plane cover) {
     bool bytes = a.dtype() == nb::dtype<uint8_t>();
     require(bytes || a.dtype() == nb::dtype<uint16_t>(), "samples must be uint8 or uint16");
     require(a.size() && a.shape(0) <= size_t(cover.height) && a.shape(1) <= size_t(cover.width), "bad picture size");
@@ -196,12 +196,12 @@ NB_MODULE(_adaptive, m) {
     });
     m.def("widen", [](Out out, nb::ndarray<nb::ro, nb::ndim<2>, nb::device::cpu> in) {
         sr_plane result = plane(out);
-        sr_picture source = picture(in, result);
+        sr_samples source = picture(in, result);
         run([&] { return kernels->widen(result, source), true; });
     });
     m.def("narrow", [](nb::ndarray<nb::ndim<2>, nb::device::cpu> out, In in) {
         sr_plane source = plane(in);
-        sr_picture result = picture(out, source);
+        sr_samples result = picture(out, source);
         run([&] { return kernels->narrow(result, source), true; });
     });
     m.def("resample", [](Out out, In in, const Axis &across, const Axis &down) {

@@ -59,6 +59,12 @@ static sr_plane any_plane(void) {
     return random_plane(width, 16 * between(1, 4));
 }
 
+/* The rows in two bands, one of which may be empty. The plain level makes all in the first, so a seam would show. */
+static sr_rows band(const sr_kernels *k, int rows, int which) {
+    int cut = k == sr_levels()[0] ? rows : (int)((state >> 8) % (uint32_t)(rows + 1));
+    return which ? (sr_rows){cut, rows} : (sr_rows){0, cut};
+}
+
 static const uint8_t *any_mask(sr_plane like) { return between(0, 1) ? labels((size_t)like.width / 32 * ((like.height + 31) / 32), 1) : NULL; }
 
 static int fill_others(sr_plane *others, sr_plane like) {
@@ -69,7 +75,7 @@ static int fill_others(sr_plane *others, sr_plane like) {
 
 static void check_depth(const sr_kernels *k) {
     sr_plane in = any_plane(), out = blank(in.width, in.height);
-    sr_picture picture = {.depth = 8 + 2 * between(0, 1)};
+    sr_samples picture = {.depth = 8 + 2 * between(0, 1)};
     picture.width = between(1, in.width), picture.height = between(1, in.height);
     picture.stride = picture.width * (picture.depth == 8 ? 1 : 2);
     picture.data = allocate((size_t)picture.stride * picture.height);
@@ -87,7 +93,8 @@ static void check_resample(const sr_kernels *k) {
     sr_plane in = any_plane(), out = any_plane();
     in.height -= between(0, 15);
     sr_axis across = random_axis(out.width, in.width), down = random_axis(out.height, in.height);
-    k->resample(out, in, across, down), record_plane(out);
+    for (int n = 0; n < 2; n++) k->resample(out, in, across, down, band(k, out.height, n));
+    record_plane(out);
 }
 
 static void check_search(const sr_kernels *k) {
@@ -99,7 +106,10 @@ static void check_search(const sr_kernels *k) {
     int block = 8 << between(0, 1), columns = from[0].width / block, rows = from[0].height / block;
     sr_field field = {numbers((size_t)columns * rows * 2, 0, 0), columns, rows, block};
     const uint8_t *active = any_mask(from[0]);
-    k->search(field, from, to, 3, between(0, 1), active), record(field.vectors, (size_t)columns * rows * 4);
+    bool bilateral = between(0, 1), *settled = allocate((size_t)columns * rows * sizeof *settled);
+    k->search(field, settled, from, to, 3, bilateral, active);
+    for (int n = 0; n < 2; n++) k->refine(field, settled, from[0], to[0], bilateral, band(k, rows, n));
+    record(field.vectors, (size_t)columns * rows * 4);
 }
 
 static void check_warp(const sr_kernels *k) {
@@ -107,16 +117,23 @@ static void check_warp(const sr_kernels *k) {
     int block = 4 << between(0, 2), columns = in.width / block, rows = in.height / block, reach = between(0, 3) ? 100 : 32767;
     sr_field field = {numbers((size_t)columns * rows * 2, -reach, reach), columns, rows, block};
     const uint8_t *active = any_mask(in);
-    k->warp(out, in, field, between(-2, 2), active), record_plane(out);
+    for (int blend = 0; blend < 2; blend++) {
+        int step = between(-2, 2);
+        for (int n = 0; n < 2; n++) k->warp(out, in, field, step, active, blend, band(k, in.height, n));
+        record_plane(out);
+    }
 }
 
 static void check_filters(const sr_kernels *k) {
     sr_plane in = any_plane(), out = blank(in.width, in.height), others[SR_MAX_OTHERS];
     int count = fill_others(others, in), block = 16 << between(0, 1);
-    k->highpass(out, in), record_plane(out);
+    for (int n = 0; n < 2; n++) k->highpass(out, in, band(k, in.height, n));
+    record_plane(out);
     k->denoise(out, in, others, count, between(4, 512)), record_plane(out);
     const int16_t *taps = numbers(3 * (SR_SPATIAL_TAPS + count), -63 * 512, 63 * 512);
-    k->filter(out, in, others, count, taps, labels((size_t)in.width / block * ((in.height - 1) / block + 1), 2), block), record_plane(out);
+    const uint8_t *classes = labels((size_t)in.width / block * ((in.height - 1) / block + 1), 2);
+    for (int n = 0; n < 2; n++) k->filter(out, in, others, count, taps, classes, block, band(k, in.height, n));
+    record_plane(out);
     size_t bytes = (size_t)in.width * in.height / 64 * sizeof(float);
     float *errors = allocate(bytes);
     k->block_error(errors, in, out), record(errors, bytes);
@@ -139,7 +156,7 @@ static void check_network(const sr_kernels *k) {
         int width = in.planes[0].width >> (p > 0), height = in.planes[0].height >> (p > 0);
         if (p) in.planes[p] = random_plane(width, height);
         out[p] = blank(width, height), in.details[p] = blank(width, height);
-        k->highpass(in.details[p], in.planes[p]);
+        k->highpass(in.details[p], in.planes[p], (sr_rows){0, height});
     }
     in.neighbour_count = fill_others(in.neighbours, in.planes[0]);
     in.active = labels((size_t)out[0].width / 32 * ((out[0].height + 31) / 32), 3);
@@ -147,7 +164,7 @@ static void check_network(const sr_kernels *k) {
     sr_layer layers[6] = {random_layer(27 + 2 * in.neighbour_count, channels)};
     for (int n = 1; n < depth; n++) layers[n] = random_layer(9 * channels / 4, n < depth - 1 ? channels : (in.neighbour_count + 9) / 4 * 4);
     layers[depth - 1].shift = between(8, 16);
-    k->network(out, &in, layers, depth);
+    for (int n = 0; n < 2; n++) k->network(out, &in, layers, depth, band(k, out[1].height, n));
     for (int p = 0; p < 3; p++) record_plane(out[p]);
 }
 

@@ -1,11 +1,11 @@
 /* Filters over a plane and its aligned neighbours. */
 
 /* The plane less its blur by [1 2 3 4 3 2 1] / 16, down and then across. */
-static bool highpass(sr_plane out, sr_plane in) {
+static bool highpass(sr_plane out, sr_plane in, sr_rows band) {
     int16_t *store = malloc((size_t)(in.width + 6) * sizeof *store);
     if (!store) return false;
     int16_t *blurred = store + 3;
-    for (int y = 0; y < in.height; y++) {
+    for (int y = band.first; y < band.end; y++) {
         const int16_t *rows[7];
         for (int k = 0; k < 7; k++) rows[k] = row_of(in, y + k - 3);
         for (int x = 0; x < in.width; x += LANES) {
@@ -75,17 +75,17 @@ static bool denoise(sr_plane out, sr_plane in, const sr_plane *others, int count
 /* The fitted filter: the plane, plus Q15 taps times six second differences and times (other - plane) for each other
  * plane. `taps` has a row for each class; `classes` has one entry for each square of `block` (16 or 32) pixels. */
 static bool filter(sr_plane out, sr_plane in, const sr_plane *others, int count, const int16_t *taps,
-                   const uint8_t *classes, int block) {
+                   const uint8_t *classes, int block, sr_rows band) {
     static const int OFFSETS[SR_SPATIAL_TAPS][2] = {{1, 0}, {0, 1}, {1, 1}, {-1, 1}, {2, 0}, {0, 2}};
     ptrdiff_t stride = in.width + 4, columns = (in.width - 1) / block + 1;
     int16_t *ring = malloc(5 * (size_t)stride * sizeof *ring);
     if (!ring) return false;
-    for (int y = -4; y < in.height; y++) {
+    for (int y = band.first - 4; y < band.end; y++) {
         int16_t *rows[5];
         for (int k = 0; k < 5; k++) rows[k] = ring + (y + k + 5) % 5 * stride + 2;
         memcpy(rows[4], row_of(in, y + 2), (size_t)in.width * sizeof *ring);
         extend_row(rows[4], in.width, 2);
-        if (y < 0) continue;
+        if (y < band.first) continue;
         const uint8_t *kinds = classes + y / block * columns;
         for (int x = 0; x < in.width; x += LANES) {
             const int16_t *tap = taps + kinds[x >> (block == 32 ? 5 : 4)] * (SR_SPATIAL_TAPS + count);

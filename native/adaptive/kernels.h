@@ -18,8 +18,12 @@ extern "C" {
 /* Contiguous rows. In a working plane the width is a multiple of 16. */
 typedef struct { int16_t *data; int width, height; } sr_plane;
 
-/* Samples as a video has them: one byte each at depth 8, else two. `stride` counts bytes. */
-typedef struct { void *data; int width, height, depth; ptrdiff_t stride; } sr_picture;
+/* Rows from `first` up to but not including `end`. A kernel that takes these writes no others, and gives them the
+ * values that they have when the whole plane is made at once. So threads can share a plane. */
+typedef struct { int first, end; } sr_rows;
+
+/* One plane as a video has it: one byte a sample at depth 8, else two. `stride` counts bytes. */
+typedef struct { void *data; int width, height, depth; ptrdiff_t stride; } sr_samples;
 
 /* Output i is the sum of taps[i][k] (Q14) times input first[i] + k, with edges repeated. */
 typedef struct { const int32_t *first; const int16_t *taps; int length; } sr_axis;
@@ -72,18 +76,20 @@ typedef struct { const int8_t *features; const int16_t *targets; const float *bi
 /* `active` has an entry for each 32x32 block, or is NULL for all. Kernels that return bool give false when memory ran out. */
 typedef struct {
     const char *name;
-    void (*widen)(sr_plane out, sr_picture in);
-    void (*narrow)(sr_picture out, sr_plane in);
-    bool (*resample)(sr_plane out, sr_plane in, sr_axis across, sr_axis down);
+    void (*widen)(sr_plane out, sr_samples in);
+    void (*narrow)(sr_samples out, sr_plane in);
+    bool (*resample)(sr_plane out, sr_plane in, sr_axis across, sr_axis down, sr_rows rows);
     void (*halve)(sr_plane out, sr_plane in);
-    bool (*search)(sr_field out, const sr_plane *from, const sr_plane *to, int levels, bool bilateral, const uint8_t *active);
-    bool (*warp)(sr_plane out, sr_plane in, sr_field field, int step, const uint8_t *active);
-    bool (*highpass)(sr_plane out, sr_plane in);
+    bool (*search)(sr_field out, bool *settled, const sr_plane *from, const sr_plane *to, int levels, bool bilateral,
+                   const uint8_t *active);
+    void (*refine)(sr_field field, const bool *settled, sr_plane from, sr_plane to, bool bilateral, sr_rows block_rows);
+    bool (*warp)(sr_plane out, sr_plane in, sr_field field, int step, const uint8_t *active, bool blend, sr_rows rows);
+    bool (*highpass)(sr_plane out, sr_plane in, sr_rows rows);
     bool (*denoise)(sr_plane out, sr_plane in, const sr_plane *others, int count, int strength);
     bool (*filter)(sr_plane out, sr_plane in, const sr_plane *others, int count, const int16_t *taps,
-                   const uint8_t *classes, int block);
+                   const uint8_t *classes, int block, sr_rows rows);
     void (*block_error)(float *out, sr_plane a, sr_plane b);
-    bool (*network)(const sr_plane out[3], const sr_network_input *in, const sr_layer *layers, int depth);
+    bool (*network)(const sr_plane out[3], const sr_network_input *in, const sr_layer *layers, int depth, sr_rows cell_rows);
     void (*apply_hints)(sr_plane out, sr_plane guess, sr_plane before, sr_plane after, const sr_hint *hints, int count, int side);
     int (*choose_hints)(sr_hint *hints, sr_plane current, const sr_hint_search *search);
     bool (*train)(double *loss, float *const *gradients, const sr_model *model, const sr_patches *patches,

@@ -23,8 +23,13 @@ INLINE void extend_row(int16_t *row, int width, int margin) {
 
 /* These build on the templates above. */
 #include "hints_tmpl.c"
+#if defined(SR_DECODER_ONLY)
+#define ENCODER_KERNELS NULL, NULL
+#else
 #include "hint_search_tmpl.c"
 #include "train_tmpl.c"
+#define ENCODER_KERNELS choose_hints, train
+#endif
 
 #define JOIN(a, b) a##b
 #define TABLE(level) JOIN(sr_kernels_, level)
@@ -32,6 +37,6 @@ INLINE void extend_row(int16_t *row, int width, int margin) {
 #define NAME(level) QUOTE(level)
 
 const sr_kernels TABLE(SR_LEVEL) = {
-    NAME(SR_LEVEL), widen, narrow, resample, halve, search, warp, highpass, denoise, filter, block_error, network,
-    apply_hints, choose_hints, train,
+    NAME(SR_LEVEL), widen, narrow, resample, halve, search, refine, warp, highpass, denoise, filter, block_error, network,
+    apply_hints, ENCODER_KERNELS,
 };

@@ -120,9 +120,8 @@ static void descend(match *m, const point *candidates, int count) {
 }
 
 /* Two Lucas-Kanade steps from the best whole-pixel vector; the result is in 1/16 pixel. */
-static point refine(const match *m) {
+static point lucas_kanade(const match *m) {
     point v = {m->best.x * 16, m->best.y * 16}, at = origin(m, m->best);
-    if (m->cost == 0) return v;
     int16_t spare[(WINDOW + 2) * (WINDOW + 2)];
     view in = fetch(m->from, at.x - 1, at.y - 1, WINDOW + 2, spare);
     vec gx[WINDOW], gy[WINDOW], a[WINDOW], b[WINDOW]; /* the gradients have a quarter of the samples' scale */
@@ -171,9 +170,14 @@ INLINE bool is_active(const uint8_t *active, sr_plane plane, int x, int y) {
     return !active || active[(ptrdiff_t)(clamp(y, 0, plane.height - 1) / 32) * ((plane.width + 31) / 32) + clamp(x, 0, plane.width - 1) / 32];
 }
 
-/* Fills `g` in raster order from the level above it; at the finest level, also `fine`. There, blocks that are not
+/* Of the window that is centred on a block. */
+INLINE point corner_of(int column, int row, int block) {
+    return (point){column * block + (block - WINDOW) / 2, row * block + (block - WINDOW) / 2};
+}
+
+/* Fills `g` in raster order from the level above it; at the finest level, also `settled`. There, blocks that are not
  * active take their parent's vector. */
-static void search_level(grid g, grid parent, match m, int block, int16_t *fine, const uint8_t *active) {
+static void search_level(grid g, grid parent, match m, int block, bool *settled, const uint8_t *active) {
     for (int row = 0; row < g.rows; row++)
         for (int column = 0; column < g.columns; column++) {
             point *here = g.at + (ptrdiff_t)row * g.columns + column;
@@ -182,24 +186,23 @@ static void search_level(grid g, grid parent, match m, int block, int16_t *fine,
             m.predicted = (point){median(above.x, left.x, top.x), median(above.y, left.y, top.y)};
             point candidates[] = {m.predicted, {0, 0}, above, left, top, doubled(parent, nc, pr), doubled(parent, pc, nr)};
             int16_t spare[WINDOW * WINDOW];
-            m.corner = (point){column * block + (block - WINDOW) / 2, row * block + (block - WINDOW) / 2};
+            m.corner = corner_of(column, row, block);
             m.own = fetch(m.from, m.corner.x, m.corner.y, WINDOW, spare);
-            if (fine && !is_active(active, m.from, column * block, row * block)) {
-                m.cost = 0, m.best = above; /* a perfect match is not refined */
+            if (settled && !is_active(active, m.from, column * block, row * block)) {
+                m.cost = 0, m.best = above;
             } else {
                 m.cost = INT32_MAX, m.best = (point){0, 0};
                 descend(&m, candidates, sizeof candidates / sizeof *candidates);
             }
             *here = m.best;
-            if (fine) {
-                point v = refine(&m);
-                *fine++ = (int16_t)(v.x >> m.bilateral), *fine++ = (int16_t)(v.y >> m.bilateral);
-            }
+            if (settled) *settled++ = m.cost == 0;
         }
 }
 
-/* `from` and `to` are pyramids, finest first; `out.block` is 8 or 16. */
-static bool search(sr_field out, const sr_plane *from, const sr_plane *to, int levels, bool bilateral, const uint8_t *active) {
+/* The first half of a search, in which each block leans on those before it: vectors in whole pixels, and which of them
+ * are `settled` and need no refining. `from` and `to` are pyramids, finest first; `out.block` is 8 or 16. */
+static bool search(sr_field out, bool *settled, const sr_plane *from, const sr_plane *to, int levels, bool bilateral,
+                   const uint8_t *active) {
     static const int16_t CENTRED[LANES] = {2, 2, 2, 2, 4, 4, 4, 4, 4, 4, 4, 4, 2, 2, 2, 2};
     size_t blocks = (size_t)out.columns * out.rows;
     point *store = malloc(2 * blocks * sizeof *store);
@@ -210,11 +213,25 @@ static bool search(sr_field out, const sr_plane *from, const sr_plane *to, int l
     for (int level = levels - 1; level >= 0; level--) {
         m.from = from[level], m.to = to[level];
         grid g = {store + (level & 1) * blocks, (m.from.width - 1) / out.block + 1, (m.from.height - 1) / out.block + 1};
-        search_level(g, parent, m, out.block, level ? NULL : out.vectors, active);
+        search_level(g, parent, m, out.block, level ? NULL : settled, active);
         parent = g;
     }
+    for (size_t n = 0; n < blocks; n++) out.vectors[2 * n] = (int16_t)store[n].x, out.vectors[2 * n + 1] = (int16_t)store[n].y;
     free(store);
     return true;
+}
+
+/* The second half, in which each block stands alone: from whole pixels to the field's own unit. */
+static void refine(sr_field field, const bool *settled, sr_plane from, sr_plane to, bool bilateral, sr_rows block_rows) {
+    match m = {.from = from, .to = to, .bilateral = bilateral};
+    for (int row = block_rows.first; row < block_rows.end; row++)
+        for (int column = 0; column < field.columns; column++) {
+            ptrdiff_t n = (ptrdiff_t)row * field.columns + column;
+            int16_t *vector = field.vectors + 2 * n;
+            m.corner = corner_of(column, row, field.block), m.best = (point){vector[0], vector[1]};
+            point v = settled[n] ? (point){m.best.x * 16, m.best.y * 16} : lucas_kanade(&m);
+            vector[0] = (int16_t)(v.x >> bilateral), vector[1] = (int16_t)(v.y >> bilateral);
+        }
 }
 
 /* Adds one block's prediction, under its window of twice the block's side, to the rows at `sums`. */
@@ -232,9 +249,16 @@ INLINE void add_window(int16_t *sums, ptrdiff_t stride, sr_plane in, point at, c
         }
 }
 
+INLINE void store_warped(int16_t *row, const int16_t *sums, int width, bool blend) {
+    for (int x = 0; x < width; x += LANES) {
+        vec value = v_min(v_load(sums + x), v_set(SR_WHITE));
+        v_store(row + x, blend ? v_round(v_add(v_add(value, v_load(row + x)), v_set(-1)), 1) : value);
+    }
+}
+
 /* Reads `in` along the vectors, each unit of which is `step` / 32 pixel. Blocks are 4, 8 or 16 pixels.
- * Only the active blocks of `out` are right. */
-static bool warp(sr_plane out, sr_plane in, sr_field field, int step, const uint8_t *active) {
+ * Only the active blocks of `out` are right. To `blend` is to keep the mean with what `out` holds, rounded down. */
+static bool warp(sr_plane out, sr_plane in, sr_field field, int step, const uint8_t *active, bool blend, sr_rows rows) {
     int block = field.block, side = 2 * block, margin = block * 3 / 2;
     int16_t weights[32 * 32] = {0}; /* triangular both ways, Q15; the four that overlap sum to one */
     for (int y = 0; y < side; y++)
@@ -243,7 +267,7 @@ static bool warp(sr_plane out, sr_plane in, sr_field field, int step, const uint
     ptrdiff_t stride = (ptrdiff_t)(field.columns + 3) * block + WINDOW;
     int16_t *sums = calloc((size_t)stride * side, sizeof *sums);
     if (!sums) return false;
-    for (int row = -1; row <= field.rows; row++) {
+    for (int row = (rows.first + block / 2) / block - 1; row * block - block / 2 < rows.end; row++) {
         int top = row * block - block / 2;
         for (int column = -1; column <= field.columns; column++) {
             const int16_t *v = field.vectors + 2 * ((ptrdiff_t)clamp(row, 0, field.rows - 1) * field.columns + clamp(column, 0, field.columns - 1));
@@ -252,9 +276,8 @@ static bool warp(sr_plane out, sr_plane in, sr_field field, int step, const uint
             for (int corner = 0; corner < 4; corner++) needed |= is_active(active, out, left + corner % 2 * (side - 1), top + corner / 2 * (side - 1));
             if (needed) add_window(sums + margin + left, stride, in, (point){left * 32 + v[0] * step, top * 32 + v[1] * step}, weights, side);
         }
-        for (int j = 0; j < block; j++)
-            for (int x = 0; top + j >= 0 && top + j < out.height && x < out.width; x += LANES)
-                v_store(row_of(out, top + j) + x, v_min(v_load(sums + j * stride + margin + x), v_set(SR_WHITE)));
+        for (int y = top < rows.first ? rows.first : top; y < top + block && y < rows.end; y++)
+            store_warped(row_of(out, y), sums + (y - top) * stride + margin, out.width, blend);
         memcpy(sums, sums + block * stride, (size_t)block * stride * sizeof *sums);
         memset(sums + block * stride, 0, (size_t)block * stride * sizeof *sums);
     }

@@ -11,12 +11,13 @@ typedef struct {
     uint8_t *data;
     ptrdiff_t stride; /* of one quad's row, with a margin of zeros */
     int rows, blocks; /* in cells; in 32x32 blocks across */
+    int quads;        /* the most in any layer's input */
 } activations;
 
 /* Row y of the input of layer `index`. Rows outside the frame are zero. */
 INLINE uint8_t *activation_row(const activations *a, int index, int y) {
     int slot = y < 0 || y >= a->rows ? 0 : 1 + index * RING + y % RING;
-    return a->data + slot * SR_MAX_CHANNELS * a->stride + 64;
+    return a->data + slot * a->quads * a->stride + 64;
 }
 
 /* The positive and the negative parts of 2x16 samples, as two quads: top left, bottom left, top right, bottom right. */
@@ -69,6 +70,12 @@ static void apply(const sr_plane out[3], const sr_network_input *in, const int16
     }
 }
 
+/* One row of a block where the network does not run. */
+static void copy_block(const sr_plane out[3], const sr_network_input *in, int y, int block) {
+    for (int j = 2 * y; j < 2 * y + 2; j++) memcpy(row_of(out[0], j) + 32 * block, row_of(in->planes[0], j) + 32 * block, 32 * sizeof(int16_t));
+    for (int p = 1; p < 3; p++) v_store(row_of(out[p], y) + CELLS * block, v_load(row_of(in->planes[p], y) + CELLS * block));
+}
+
 /* Taps run over quads, then rows, then columns; the first layer's 1x1 taps come next, and zeros fill the group. */
 static void gather_taps(const uint8_t **taps, const activations *a, const sr_layer *layers, int index, int y, int neighbours) {
     int count = 0, quads = index ? layers[index - 1].outputs / 4 : DETAIL_QUADS;
@@ -91,7 +98,10 @@ static void run_layer(const sr_plane out[3], const sr_network_input *in, const a
     const uint8_t *skip = index && index % 2 == 0 && !last ? activation_row(a, index - 1, y) : NULL;
     for (int block = 0; block < a->blocks; block++) {
         if (!active[block]) {
-            if (!last) clear_block(row, a->stride, layers[index].outputs / 4, block);
+            if (last)
+                copy_block(out, in, y, block);
+            else
+                clear_block(row, a->stride, layers[index].outputs / 4, block);
             continue;
         }
         int pair[2] = {block, block + 1 < a->blocks && active[block + 1] ? block + 1 : block};
@@ -101,22 +111,28 @@ static void run_layer(const sr_plane out[3], const sr_network_input *in, const a
     }
 }
 
-/* The luma's width is a multiple of 32, and its height is even. */
-static bool network(const sr_plane out[3], const sr_network_input *in, const sr_layer *layers, int depth) {
+/* Whether row y lies in the frame, and within `reach` of the band. */
+INLINE bool is_near(const activations *a, sr_rows band, int y, int reach) {
+    return y >= 0 && y < a->rows && y >= band.first - reach && y < band.end + reach;
+}
+
+/* The luma's width is a multiple of 32, and its height is even. `band` counts cells. Each layer runs one row further
+ * beyond the band than the next, which reads that row. */
+static bool network(const sr_plane out[3], const sr_network_input *in, const sr_layer *layers, int depth, sr_rows band) {
+    int quads = clamp(DETAIL_QUADS + 2 * in->neighbour_count, layers[0].outputs / 4, SR_MAX_CHANNELS);
     /* An odd number of cache lines to a row keeps the quads out of each other's cache sets. */
-    activations a = {NULL, 64 * ((out[0].width / 32 + 1) | 1), out[0].height / 2, out[0].width / 32};
-    uint8_t *store = calloc((size_t)(2 + depth * RING) * SR_MAX_CHANNELS * a.stride + 192, 1);
+    activations a = {NULL, 64 * ((out[0].width / 32 + 1) | 1), out[0].height / 2, out[0].width / 32, quads};
+    uint8_t *store = calloc((size_t)((1 + depth * RING) * quads + layers[depth - 1].outputs) * a.stride + 192, 1);
     if (!store) return false;
     a.data = store + (-(uintptr_t)store & 63);
-    for (int p = 0; p < 3; p++) memcpy(out[p].data, in->planes[p].data, (size_t)out[p].width * out[p].height * sizeof(int16_t));
-    for (int y = 0; y < a.rows + depth; y++) {
-        for (int block = 0; y < a.rows && block < a.blocks; block++)
+    for (int y = band.first - depth; y < band.end + depth; y++) {
+        for (int block = 0; is_near(&a, band, y, depth) && block < a.blocks; block++)
             if (in->active[(ptrdiff_t)(y / CELLS) * a.blocks + block])
                 features(activation_row(&a, 0, y), a.stride, in, y, block);
             else
                 clear_block(activation_row(&a, 0, y), a.stride, DETAIL_QUADS, block);
         for (int index = 0; index < depth; index++)
-            if (y - 1 - index >= 0 && y - 1 - index < a.rows) run_layer(out, in, &a, layers, index, y - 1 - index, index == depth - 1);
+            if (is_near(&a, band, y - 1 - index, depth - 1 - index)) run_layer(out, in, &a, layers, index, y - 1 - index, index == depth - 1);
     }
     free(store);
     return true;

@@ -1,7 +1,7 @@
 /* Changes of depth and size. */
 
 /* To 12 bits, repeating the right and bottom edges where `out` is larger. */
-static void widen(sr_plane out, sr_picture in) {
+static void widen(sr_plane out, sr_samples in) {
     for (int y = 0; y < out.height; y++) {
         const uint8_t *restrict bytes = (const uint8_t *)in.data + clamp(y, 0, in.height - 1) * in.stride;
         const uint16_t *restrict words = (const uint16_t *)(const void *)bytes;
@@ -15,7 +15,7 @@ static void widen(sr_plane out, sr_picture in) {
 }
 
 /* To the video's depth, rounded to nearest; crops where `out` is smaller. */
-static void narrow(sr_picture out, sr_plane in) {
+static void narrow(sr_samples out, sr_plane in) {
     for (int y = 0; y < out.height; y++) {
         uint8_t *restrict bytes = (uint8_t *)out.data + y * out.stride;
         uint16_t *restrict words = (uint16_t *)(void *)bytes;
@@ -52,16 +52,29 @@ static void resample_across(sr_plane out, sr_plane in, int top, sr_axis axis, in
     }
 }
 
-static bool resample(sr_plane out, sr_plane in, sr_axis across, sr_axis down) {
+/* The rows of `in` that some of the output's rows read. */
+static sr_rows rows_read(sr_plane in, sr_axis down, sr_rows rows) {
+    sr_rows read = {in.height, 0};
+    for (int y = rows.first; y < rows.end; y++) {
+        int first = clamp(down.first[y], 0, in.height - 1), end = clamp(down.first[y] + down.length, 1, in.height);
+        read = (sr_rows){first < read.first ? first : read.first, end > read.end ? end : read.end};
+    }
+    return read;
+}
+
+static bool resample(sr_plane out, sr_plane in, sr_axis across, sr_axis down, sr_rows rows) {
+    sr_rows read = rows_read(in, down, rows);
+    if (read.end <= read.first) return true;
+    in = (sr_plane){row_of(in, read.first), in.width, read.end - read.first};
     size_t samples = (size_t)out.width * in.height;
     sr_plane wide = {malloc((samples + (size_t)in.width * LANES) * sizeof(int16_t)), out.width, in.height};
     if (!wide.data) return false;
     for (int y = 0; y < in.height; y += LANES) resample_across(wide, in, y, across, wide.data + samples);
-    for (int y = 0; y < out.height; y++) {
+    for (int y = rows.first; y < rows.end; y++) {
         int16_t *row = row_of(out, y);
         memset(row, 0, (size_t)out.width * sizeof *row);
         for (int k = 0; k < down.length; k++) {
-            const int16_t *source = row_of(wide, down.first[y] + k);
+            const int16_t *source = row_of(wide, down.first[y] + k - read.first);
             vec tap = v_set(down.taps[(ptrdiff_t)y * down.length + k]);
             for (int x = 0; x < out.width; x += LANES) v_store(row + x, v_add(v_load(row + x), v_mul(v_load(source + x), tap)));
         }
