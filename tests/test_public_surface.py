@@ -99,7 +99,9 @@ def surface():
 
 
 def test_the_public_surface_is_the_promised_one():
-    promised, present = set((TESTS / "public_surface.txt").read_text().splitlines()), set(surface())
+    lines = (TESTS / "public_surface.txt").read_text().splitlines()
+    promised = {line for line in lines if not line.startswith("<sr-video>")}  # test_browser_player.py checks those
+    present = set(surface())
     assert sorted(promised - present) == [], "these are promised, and must stay"
     assert sorted(present - promised) == [], "make these private, or promise them in public_surface.txt"
 

@@ -97,7 +97,9 @@ def _info(duration: Fraction) -> bytes:
 
 def _tracks(format: VideoFormat, presentation: Presentation) -> bytes:
     display = matroska.display_size(format, presentation.stereo_mode, in_pixels=False)
-    video = matroska.video_track(matroska.UNCOMPRESSED, format, presentation, b"" if format.pixel_aspect == 1 else display)
+    video = matroska.video_track(
+        matroska.UNCOMPRESSED, format, presentation, b"" if format.pixel_aspect == 1 else display
+    )
     video += _long(_DEFAULT_DURATION, round(10**9 / format.frame_rate))
     marker = integer(_TRACK_NUMBER, _MARKER_TRACK) + integer(_TRACK_TYPE, _METADATA_TYPE)
     return element(_TRACKS, element(_TRACK_ENTRY, video), element(_TRACK_ENTRY, marker))

@@ -37,7 +37,10 @@ def encoded(source, suffix=".mp4", **settings):
 def decoded(path, folder):
     """The decoder's frames, turned upright as in its Y4M, in a file that also holds their times and colours."""
     output = folder / "decoded.mkv"
-    with sr_codec.Decoder(path, threads=1) as decoder, open_frame_writer(output, upright_format(decoder.format)) as writer:
+    with (
+        sr_codec.Decoder(path, threads=1) as decoder,
+        open_frame_writer(output, upright_format(decoder.format)) as writer,
+    ):
         for frame in decoder:
             writer.write(upright(frame, decoder.format.rotation))
     return output

@@ -2,6 +2,7 @@
 
 import { canFeed, feed } from "./feed.js";
 import { nextEvent } from "./waiting.js";
+/** @import { Format } from "./library.js" */
 /** @import { Movie } from "./movie.js" */
 
 export class BasePlayer {
@@ -42,11 +43,14 @@ export class BasePlayer {
     }, { capture: true, signal: closing });
   }
 
-  /** @param {Movie | undefined} movie Undefined if the player cannot read the file; the browser may. */
-  async start(movie) {
+  /**
+   * @param {Movie | undefined} movie Undefined if the player cannot read the file; the browser may.
+   * @param {Format} [format] Of the rebuilt frames.
+   */
+  async start(movie, format) {
     try {
       const source = movie && canFeed(movie) && await this.#source;
-      if (source) await feed(this.#element, source, movie, this.#feeding.signal);
+      if (source) await feed(this.#element, source, movie, format, this.#feeding.signal);
     } catch (error) {
       if (!this.#feeding.signal.aborted) console.warn("sr-video: the browser now fetches the file itself:", error);
     }

@@ -9,21 +9,30 @@ const TRANSFERS = { 1: "bt709", 6: "smpte170m", 8: "linear", 13: "iec61966-2-1",
 /** @type {Record<number, string>} */
 const MATRICES = { 1: "bt709", 5: "bt470bg", 6: "smpte170m", 9: "bt2020-ncl" };
 
+const BT_709 = 1;
+const BT_601 = 6;
+
 /**
- * An untagged matrix goes by the frames' size, as `assumed_matrix` in sr_codec/media/pictures.py has it.
+ * The tags by which frames are shown. An untagged matrix goes by the frames' size, as `assumed_matrix` in
+ * sr_codec/media/pictures.py has it.
  * @param {Format} format
  */
-export function matrixOf({ matrix, width, height }) {
-  if (matrix in MATRICES) return matrix;
-  return width >= 1280 || height > 576 ? 1 : 6;
+export function colourTags({ primaries, transfer, matrix, width, height }) {
+  const assumedMatrix = width >= 1280 || height > 576 ? BT_709 : BT_601;
+  return {
+    primaries: primaries in PRIMARIES ? primaries : BT_709,
+    transfer: transfer in TRANSFERS ? transfer : BT_709,
+    matrix: matrix in MATRICES ? matrix : assumedMatrix,
+  };
 }
 
 /** @param {Format} format */
 export function colourSpaceOf(format) {
+  const { primaries, transfer, matrix } = colourTags(format);
   return /** @type {VideoColorSpaceInit} */ ({
-    primaries: PRIMARIES[format.primaries] ?? "bt709",
-    transfer: TRANSFERS[format.transfer] ?? "bt709",
-    matrix: MATRICES[matrixOf(format)],
+    primaries: PRIMARIES[primaries],
+    transfer: TRANSFERS[transfer],
+    matrix: MATRICES[matrix],
     fullRange: format.fullRange,
   });
 }

@@ -22,7 +22,6 @@ export function attachControls(host, view) {
   for (const type of ["seeking", "seeked", "waiting", "playing", "canplay"]) view.video.addEventListener(type, refresh);
   host.addEventListener("fullscreenchange", refresh);
   for (const [name, command] of Object.entries(commands)) view.part(`#${name}`).addEventListener("click", command);
-  view.part("#start").addEventListener("click", commands.play);
   attachSurface(view, commands);
   attachSliders(view);
   attachDivider(view);
@@ -77,10 +76,7 @@ function attachSurface(view, commands) {
     tapWakes = pointerType === "touch" && !video.paused && !player.classList.contains("awake");
   });
   for (const type of ["pointerdown", "pointermove", "keydown"]) player.addEventListener(type, wake);
-  surface.addEventListener("click", () => {
-    view.part("#play").focus({ preventScroll: true }); // so that keys work from here on
-    if (!tapWakes) commands.play();
-  });
+  surface.addEventListener("click", () => tapWakes || commands.play());
   surface.addEventListener("dblclick", commands.fullscreen);
 }
 

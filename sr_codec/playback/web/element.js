@@ -154,8 +154,12 @@ export function defineElement() {
     async #open(base, signal) {
       const { movie, rebuilding } = await openVideo(this.src, script, signal);
       if (signal.aborted) return;
-      base.start(movie);
-      if (typeof rebuilding === "string") return this.#report(rebuilding);
+      if (typeof rebuilding === "string") {
+        base.start(movie);
+        this.#report(rebuilding);
+        return;
+      }
+      base.start(movie, rebuilding.format);
       this.#size = rebuilding.format && displaySize(rebuilding.format);
       new Presenter(this.#view, rebuilding.stream, rebuilding.workers, (shown) => this.#report(shown), signal);
     }

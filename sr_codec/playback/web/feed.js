@@ -4,6 +4,7 @@
 import { FragmentWriter, initialSegment } from "./fragments.js";
 import { nextEvent } from "./waiting.js";
 /** @import { Bytes } from "./boxes.js" */
+/** @import { Format } from "./library.js" */
 /** @import { Movie } from "./movie.js" */
 /** @import { Track } from "./track.js" */
 
@@ -12,7 +13,8 @@ const SECONDS_BEHIND = 10;
 const MAX_FRAGMENT_BYTES = 4 << 20;
 const MAX_FRAGMENT_SAMPLES = 512;
 const AUDIO_RUN_UP_SECONDS = 0.1; // an audio decoder needs the packets before the one that is heard first
-const START_TOLERANCE_SECONDS = 0.1;
+const TOLERANCE_SECONDS = 0.1; // browsers play across a hole of this length
+const LEAST_UNBROKEN_SECONDS = 1;
 
 /**
  * @param {Movie} movie
@@ -30,7 +32,7 @@ export function canFeed(movie) {
   const { video, audio } = movie;
   const fits = (/** @type {Track} */ track) =>
     MediaSource.isTypeSupported(mediaType(movie, track)) &&
-    track.start < START_TOLERANCE_SECONDS && Math.abs(track.end - video.end) < SECONDS_AHEAD / 2;
+    track.start < TOLERANCE_SECONDS && Math.abs(track.end - video.end) < SECONDS_AHEAD / 2;
   return "MediaSource" in globalThis && video.start >= 0 && fits(video) && (!audio || fits(audio));
 }
 
@@ -39,13 +41,14 @@ export function canFeed(movie) {
  * @param {HTMLMediaElement} element
  * @param {MediaSource} source Open, and attached to the element.
  * @param {Movie} movie
+ * @param {Format | undefined} format Of the rebuilt frames.
  * @param {AbortSignal} signal
  */
-export async function feed(element, source, movie, signal) {
+export async function feed(element, source, movie, format, signal) {
   const tracks = movie.audio ? [movie.video, movie.audio] : [movie.video];
   source.duration = Math.max(...tracks.map((track) => track.end));
   const buffers = tracks.map((track) => new TrackBuffer(source, movie, track, signal));
-  await Promise.all(buffers.map((buffer) => buffer.describe()));
+  await Promise.all(buffers.map((buffer) => buffer.describe(format)));
 
   let untilSeek = new AbortController();
   const interrupt = () => {
@@ -64,9 +67,21 @@ export async function feed(element, source, movie, signal) {
       await emptiest.extend(time, untilSeek.signal);
     } else {
       if (emptiest.filledUntil === Infinity && source.readyState === "open") source.endOfStream();
-      await nextEvent(element, ["timeupdate", "seeking"], signal);
+      if (!canGoOn(element, time)) throw new Error("the browser has left a hole in what it was fed");
+      await nextEvent(element, ["timeupdate", "seeking", "waiting"], signal);
     }
   }
+}
+
+/**
+ * Browsers drop samples with impossible times without a word, and would wait for them for ever.
+ * @param {HTMLMediaElement} element All of whose samples for `time` and some seconds more have been appended.
+ * @param {number} time
+ */
+function canGoOn({ buffered, duration }, time) {
+  const needed = Math.min(time + LEAST_UNBROKEN_SECONDS, duration) - TOLERANCE_SECONDS;
+  const ranges = Array.from({ length: buffered.length }, (_, index) => [buffered.start(index), buffered.end(index)]);
+  return ranges.some(([start, end]) => start <= time + TOLERANCE_SECONDS && end >= needed);
 }
 
 /** One track's source buffer, which holds one unbroken run of samples. */
@@ -99,8 +114,9 @@ class TrackBuffer {
     return this.#track.times[this.#writer.next] ?? Infinity;
   }
 
-  describe() {
-    return this.#append(initialSegment(this.#track));
+  /** @param {Format | undefined} format */
+  describe(format) {
+    return this.#append(initialSegment(this.#track, this.#track === this.#movie.video ? format : undefined));
   }
 
   /**

@@ -1,7 +1,10 @@
 // Repackages a track as fragmented MP4, the only form that Media Source Extensions take.
 
 import { joinBytes, letters, makeBox, words } from "./boxes.js";
-/** @import { Bytes } from "./boxes.js" */
+import { VIDEO_ENTRY_FIELD_BYTES } from "./codecs.js";
+import { colourTags } from "./colour.js";
+/** @import { Box, Bytes } from "./boxes.js" */
+/** @import { Format } from "./library.js" */
 /** @import { Track } from "./track.js" */
 
 const OFFSETS_COUNT_FROM_FRAGMENT = 0x020000;
@@ -13,13 +16,14 @@ const DEPENDENT_SAMPLE = 0x01010000;
 /**
  * The track's description, without its samples and its edit list.
  * @param {Track} track
+ * @param {Format} [format] Of the rebuilt frames, if the track is their base.
  */
-export function initialSegment(track) {
+export function initialSegment(track, format) {
   const media = track.box.need("mdia");
   const information = media.need("minf").children().filter((box) => box.type !== "stbl").map((box) => box.bytes);
   const tables = makeBox(
     "stbl",
-    makeBox("stsd", words([0, 1]), track.entry.bytes),
+    makeBox("stsd", words([0, 1]), format ? inColoursOf(format, track.entry) : track.entry.bytes),
     ...["stts", "stsc", "stco"].map((type) => makeBox(type, words([0, 0]))),
     makeBox("stsz", words([0, 0, 0])),
   );
@@ -31,6 +35,20 @@ export function initialSegment(track) {
   const defaults = makeBox("mvex", makeBox("trex", words([0, track.id, 1, 0, 0, 0])));
   const brands = makeBox("ftyp", letters("iso5"), words([0]), letters("iso5"));
   return joinBytes([brands, makeBox("moov", track.movieHeader.bytes, emptyTrack, defaults)]);
+}
+
+/**
+ * A sample entry that states the rebuilt frames' colours. Browsers have their own guesses for an untagged base, and
+ * the colours would jump between the two pictures.
+ * @param {Format} format
+ * @param {Box} entry
+ */
+function inColoursOf(format, entry) {
+  const { primaries, transfer, matrix } = colourTags(format);
+  const tags = Uint8Array.of(0, primaries, 0, transfer, 0, matrix, format.fullRange ? 0x80 : 0);
+  const others = entry.children(VIDEO_ENTRY_FIELD_BYTES).filter((box) => box.type !== "colr").map((box) => box.bytes);
+  const fields = entry.body.subarray(0, VIDEO_ENTRY_FIELD_BYTES);
+  return makeBox(entry.type, fields, ...others, makeBox("colr", letters("nclx"), tags));
 }
 
 /**

@@ -1,6 +1,6 @@
 // Brings a base picture, in whatever form the browser's decoder gave it, into the planes that the library takes.
 
-import { matrixOf } from "./colour.js";
+import { colourTags } from "./colour.js";
 /** @import { Bytes } from "./boxes.js" */
 /** @import { Format, Picture } from "./library.js" */
 
@@ -54,7 +54,7 @@ function separateChroma({ samples, width, height }) {
  * @param {Format} format
  */
 function fromRgb({ layout, samples, width, height }, format) {
-  const [redShare, blueShare] = LUMA_SHARES[matrixOf(format)];
+  const [redShare, blueShare] = LUMA_SHARES[colourTags(format).matrix];
   const [redAt, blueAt] = layout.startsWith("RGB") ? [0, 2] : [2, 0];
   const unit = 2 ** (format.bitDepth - 8);
   const [black, lumaScale, chromaScale] = format.fullRange ? [0, 1, 1] : [16, 219 / 255, 224 / 255];

@@ -30,6 +30,7 @@ export const STYLE = `
 #player.filling { position: fixed; z-index: 2147483647; background: #000; }
 
 video, canvas, #surface { position: absolute; inset: 0; width: 100%; height: 100%; object-fit: contain; }
+#surface { outline: none; }
 canvas { visibility: hidden; }
 [data-reason="none"] canvas { visibility: inherit; }
 .comparing canvas { clip-path: inset(0 0 0 var(--divider)); }
@@ -101,7 +102,7 @@ button {
 @media (hover: hover) { button:hover { background: #fff2; } }
 button:focus-visible, input:focus-visible, #divider:focus-visible #grip { outline: 2px solid var(--accent); }
 #compare.active { color: var(--accent); }
-#start { display: none; width: 72px; height: 72px; background: #000a; }
+#start { display: none; place-items: center; width: 72px; height: 72px; background: #000a; pointer-events: none; }
 #start svg { width: 36px; height: 36px; }
 :host([controls]) .unplayed:not(.comparing, .failed, [data-reason="loading"]) #start { display: grid; }
 
@@ -118,8 +119,8 @@ button:focus-visible, input:focus-visible, #divider:focus-visible #grip { outlin
 #bar > * { pointer-events: auto; }
 #clock { flex: 1; padding: 0 10px; font-variant-numeric: tabular-nums; white-space: nowrap; }
 #bar, #note { transition: opacity 0.25s; }
-#player:not(.paused, .awake, :has(:focus-visible)) :is(#bar, [data-reason="none"] #note) { opacity: 0; }
-#player:not(.paused, .awake, :has(:focus-visible)) #bar > * { pointer-events: none; }
+#player:not(.paused, .awake) :is(#bar:not(:has(:focus-visible)), [data-reason="none"] #note) { opacity: 0; }
+#player:not(.paused, .awake) #bar:not(:has(:focus-visible)) > * { pointer-events: none; }
 #player:not(.paused, .awake) #surface { cursor: none; }
 :host(:not([controls])) :is(#bar, #surface, [data-reason="none"] #note), .failed #bar { display: none; }
 

@@ -45,11 +45,12 @@ export class Track {
     this.keys = readKeys(tables.find("stss"), this.count);
 
     const { ticks, length } = readTicks(tables, this.count);
-    const { delay, firstTick } = readEdits(box.find("edts")?.find("elst"), fieldAfterDates(movieHeader));
+    const { delay, firstTick, seconds } = readEdits(box.find("edts")?.find("elst"), fieldAfterDates(movieHeader));
     this.times = ticks.map((tick) => delay + (tick - firstTick) / this.timescale);
     this.#sortedTimes = this.times.toSorted();
     this.start = this.#sortedTimes[0];
-    this.end = Math.max(this.start + length / this.timescale, this.#sortedTimes[this.count - 1] + 1 / this.timescale);
+    const statedEnd = Math.min(this.start + length / this.timescale, delay + seconds);
+    this.end = Math.max(statedEnd, this.#sortedTimes[this.count - 1] + 1 / this.timescale);
     if (!Number.isFinite(this.end)) throw new RangeError("a track has no time scale");
   }
 
@@ -152,7 +153,7 @@ function readTicks(tables, count) {
 }
 
 /**
- * An edit list can delay a track by some seconds, and name the tick with which it then starts.
+ * An edit list can delay a track, name the tick with which it then starts, and say for how many seconds it plays.
  * @param {Box | undefined} list
  * @param {number} movieTimescale
  */
@@ -165,8 +166,8 @@ function readEdits(list, movieTimescale) {
     const at = 8 + edit * (2 * timeSize + 4);
     const firstTick = read(at + timeSize);
     if (firstTick >= 0 && edit + 1 < count) throw new RangeError("a track is edited in the middle");
-    if (firstTick >= 0) return { delay, firstTick };
+    if (firstTick >= 0) return { delay, firstTick, seconds: read(at) / movieTimescale || Infinity };
     delay += read(at) / movieTimescale;
   }
-  return { delay, firstTick: 0 };
+  return { delay, firstTick: 0, seconds: Infinity };
 }

@@ -17,7 +17,7 @@ const MARKUP = `
 <div id="player">
   <video playsinline preload="auto" disablepictureinpicture></video>
   <canvas aria-hidden="true"></canvas>
-  <div id="surface"></div>
+  <div id="surface" tabindex="-1"></div>
   <div id="divider" role="slider" tabindex="0" aria-label="Border between base and rebuilt picture">
     <span class="tag">Base</span>
     <span id="grip">${icon({ line: "M9 7l-5 5 5 5M15 7l5 5-5 5" })}</span>
@@ -26,7 +26,7 @@ const MARKUP = `
   <div id="note" class="tag" role="status"></div>
   <div id="failure" role="alert"></div>
   <div id="spinner"></div>
-  <button id="start" tabindex="-1" aria-hidden="true">${icon({ solid: PLAY_PATH })}</button>
+  <div id="start">${icon({ solid: PLAY_PATH })}</div>
   <div id="bar">
     <input id="position" type="range" min="0" max="0" step="any" value="0" aria-label="Position">
     <button id="play">${icon({ "solid off": PLAY_PATH, "solid on": "M7 5.5h3v13H7zM14 5.5h3v13h-3z" })}</button>
