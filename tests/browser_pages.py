@@ -29,12 +29,13 @@ def as_array(png):
     return np.asarray(Image.open(io.BytesIO(png)).convert("RGB"), float)
 
 
-def likest_frame(data_url):
+def likest_frame(data_url, luma_shares=(0.299, 0.587, 0.114)):
     """Which frame of REPEATED a canvas holds. Its luma is near but not exact, since RGB clips the strongest colours."""
-    luma = 16 + as_array(base64.b64decode(data_url.partition(",")[2])) @ [0.299, 0.587, 0.114] * 219 / 255
+    luma = 16 + as_array(base64.b64decode(data_url.partition(",")[2])) @ luma_shares * 219 / 255
     with sr_codec.Decoder(REPEATED) as decoder:
         errors = [np.median(abs(luma - frame.y)) for frame in decoder]
-    assert min(errors) < 3
+    best, second, *_ = sorted(errors)
+    assert best < 0.6 * second
     return int(np.argmin(errors))
 
 

@@ -178,7 +178,7 @@ def test_both_pictures_have_the_right_shape_turn_and_colours(page, tmp_path, cod
         assert page.evaluate("base.videoWidth / base.videoHeight") == pytest.approx(size[0] / size[1], rel=0.02)
         page.evaluate("v.controls = false; v.style = 'all: revert-layer; width: 200px; max-height: none'")
         assert abs(quarters(as_array(page.locator("sr-video").screenshot())) - wanted).max() <= 8
-        page.evaluate("v.shadowRoot.querySelector('canvas').remove()")
+        page.evaluate("v.shadowRoot.querySelector('canvas').remove(); base.style.opacity = 1")
         assert abs(quarters(as_array(page.locator("sr-video").screenshot())) - wanted).max() <= 8
 
 

@@ -8,10 +8,14 @@ from urllib.parse import unquote
 
 import pytest
 from browser_pages import PATIENCE_MS, likest_frame, plain_host
+from conformance_streams import STREAMS
 from stock import needs_ffmpeg
+
+from sr_codec.playback.publishing import publish
 
 FIREFOX = shutil.which("firefox") or shutil.which("firefox-esr")
 PREFERENCES = {"network.dns.disabled": True, "media.autoplay.default": 0}
+BT_709 = (0.2126, 0.7152, 0.0722)  # by which Firefox shows any untagged H.264
 PAGE = """<!doctype html>
 <script src="sr-video.js"></script>
 <sr-video src="long.mp4" muted></sr-video>
@@ -28,7 +32,11 @@ PAGE = """<!doctype html>
     v.currentTime = 1500 / 30;
     await new Promise((done) => v.addEventListener("seeked", done));
     await until(() => v.showing === "rebuilt");
-    return { picture: v.shadowRoot.querySelector("canvas").toDataURL(), source: v.shadowRoot.querySelector("video").src };
+    const picture = v.shadowRoot.querySelector("canvas").toDataURL();
+    const source = v.shadowRoot.querySelector("video").src;
+    v.src = "v2-all-10bit.mp4";
+    await until(() => v.showing === "rebuilt");
+    return { picture, source, oddSize: [v.videoWidth, v.videoHeight] };
   }
   console.warn = (...words) => report({ failure: words.join(" ") });
   watch().then(report, console.warn);
@@ -39,6 +47,7 @@ PAGE = """<!doctype html>
 @pytest.mark.skipif(not FIREFOX, reason="needs Firefox")
 def test_firefox_plays_seeks_and_rebuilds(long_site, tmp_path):
     site, profile = shutil.copytree(long_site[0].parent, tmp_path / "site"), tmp_path / "profile"
+    publish(STREAMS / "v2-all-10bit.obu", site, force=True)
     (site / "watch.html").write_text(PAGE)
     profile.mkdir()
     lines = (f"user_pref({json.dumps(name)}, {json.dumps(value)});\n" for name, value in PREFERENCES.items())
@@ -58,4 +67,5 @@ def test_firefox_plays_seeks_and_rebuilds(long_site, tmp_path):
                 firefox.terminate()
     assert found.get("failure") is None
     assert found["source"].startswith("blob:")
-    assert likest_frame(found["picture"]) == 1500 % 13
+    assert likest_frame(found["picture"], BT_709) == 1500 % 13
+    assert found["oddSize"] == [45, 99]

@@ -1,7 +1,7 @@
 // Draws rebuilt frames on a canvas: upright, in their shape and in their colours.
 
 import { colourSpaceOf } from "./colour.js";
-/** @import { Format } from "./library.js" */
+/** @import { Format, Picture } from "./library.js" */
 /** @import { Rebuilt } from "./rebuilder.js" */
 
 const MAX_STRETCH = 8; // a stream may state any pixel aspect, and a canvas cannot have any size
@@ -38,20 +38,51 @@ export function drawFrame(canvas, { frame, format }) {
   if (canvas.width !== shown.width || canvas.height !== shown.height) Object.assign(canvas, shown);
   const context = canvas.getContext("2d", { alpha: false });
   if (!context) throw new Error("the browser gives no canvas");
-  const picture = new VideoFrame(frame.samples, {
-    format: /** @type {VideoPixelFormat} */ (frame.bitDepth > 8 ? "I420P10" : "I420"),
-    codedWidth: frame.width,
-    codedHeight: frame.height,
-    colorSpace: colourSpaceOf(format),
-    timestamp: 0,
-  });
+  let picture;
+  try {
+    picture = asVideoFrame(frame, format);
+  } catch {
+    picture = asVideoFrame(inEvenBytes(frame), format);
+  }
   try {
     const { width, height } = squaredSize(format);
     context.setTransform(
       new DOMMatrix().translate(shown.width / 2, shown.height / 2).rotate(-90 * quarterTurns(format)),
     );
-    context.drawImage(picture, -width / 2, -height / 2, width, height);
+    context.drawImage(picture, 0, 0, frame.width, frame.height, -width / 2, -height / 2, width, height);
   } finally {
     picture.close();
   }
+}
+
+/**
+ * @param {Picture} picture
+ * @param {Format} format
+ */
+function asVideoFrame({ samples, width, height, bitDepth }, format) {
+  return new VideoFrame(samples, {
+    format: /** @type {VideoPixelFormat} */ (bitDepth > 8 ? "I420P10" : "I420"),
+    codedWidth: width,
+    codedHeight: height,
+    colorSpace: colourSpaceOf(format),
+    timestamp: 0,
+  });
+}
+
+/**
+ * The picture with 8 bits and even sides, which is all that Firefox takes. An odd side repeats its last sample.
+ * @param {Picture} picture
+ * @returns {Picture}
+ */
+function inEvenBytes({ samples, width, height, bitDepth }) {
+  const source = bitDepth > 8 ? new Uint16Array(samples.buffer) : samples;
+  const [evenWidth, evenHeight] = [width + width % 2, height + height % 2];
+  const even = new Uint8Array(1.5 * evenWidth * evenHeight);
+  let to = 0;
+  for (let row = 0; row < evenHeight; row++) {
+    const from = Math.min(row, height - 1) * width;
+    for (let x = 0; x < evenWidth; x++) even[to++] = source[from + Math.min(x, width - 1)] >> (bitDepth - 8);
+  }
+  for (let from = width * height; from < source.length; from++) even[to++] = source[from] >> (bitDepth - 8);
+  return { samples: even, width: evenWidth, height: evenHeight, bitDepth: 8 };
 }

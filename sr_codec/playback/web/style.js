@@ -33,6 +33,7 @@ video, canvas, #surface { position: absolute; inset: 0; width: 100%; height: 100
 #surface { outline: none; }
 canvas { visibility: hidden; }
 [data-reason="none"] canvas { visibility: inherit; }
+[data-reason="none"]:not(.comparing) video { opacity: 0; }
 .comparing canvas { clip-path: inset(0 0 0 var(--divider)); }
 
 .tag { padding: 4px 10px; border-radius: 12px; background: #000b; }
