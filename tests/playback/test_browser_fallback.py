@@ -47,6 +47,19 @@ def test_a_host_that_lacks_the_library_plays_the_base(page, site):
         assert_plays_the_base(page, "the decoder could not be loaded")
 
 
+def test_the_base_plays_while_the_library_is_slow_to_arrive(page, site):
+    held = []
+    page.route("**/*.wasm", lambda route: held.append(route))
+    page.add_init_script(
+        "const later = setTimeout; setTimeout = (call, delay, value) => later(call, delay / 10, value)"
+    )
+    with showing(page, site):
+        assert_plays_the_base(page, "still downloading")
+        assert page.evaluate("v.pause(), v.videoHeight") < 48
+        held.pop().continue_()
+        until(page, "v.showing === 'rebuilt' && v.videoHeight === 48")
+
+
 def test_a_page_opened_from_the_disk_plays_the_base(page, site):
     open_page(page, site[0].parent.as_uri() + "/")
     assert_plays_the_base(page, "needs this page on a web server")

@@ -77,7 +77,7 @@ def test_seeking_shows_the_frame_and_downloads_only_what_is_near(page, long_site
     page.on("request", lambda request: ranges.append(request.headers.get("range")))
     with showing(page, long_site):
         until(page, REBUILT)
-        assert_seeks_to_each(page, [1700, 3, 1819])
+        assert_seeks_to_each(page, [1700, 1701, 3, 1819])
     spans = [range(*map(int, each.removeprefix("bytes=").split("-"))) for each in ranges if each]
     assert not any(long_site[0].stat().st_size * 6 // 10 in span for span in spans)
 
@@ -172,6 +172,7 @@ def test_both_pictures_have_the_right_shape_turn_and_colours(page, tmp_path, cod
         return picture[height // 4 :: height // 2, width // 4 :: width // 2][:2, :2].astype(float)
 
     wanted = quarters(np.rot90(to_rgb(planes, format).to_ndarray(), format.rotation // 90))
+    page.add_init_script("window.setTimeout = () => 0")  # so that the base waits for its colours on any machine
     with showing(page, publish(tmp_path / "quarters.mp4", tmp_path / "site")):
         until(page, f"v.readyState >= 2 && {REBUILT}")
         assert page.evaluate("[v.videoWidth, v.videoHeight]") == size

@@ -17,7 +17,7 @@ export async function rebuildFrames(video, times, use) {
   const progress = new Condition(closing.signal);
   try {
     const script = new URL("sr-video.js", location.href);
-    const { rebuilding } = await openVideo(new URL(video, script).href, script, closing.signal);
+    const rebuilding = await openVideo(new URL(video, script).href, script, closing.signal).rebuilding;
     if (typeof rebuilding === "string") throw new Error(rebuilding);
     const rebuilder = new Rebuilder(rebuilding.stream, rebuilding.workers, times[0], () => progress.notify());
     const results = [];

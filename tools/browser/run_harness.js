@@ -13,7 +13,9 @@ function write(_file, pieces, count, written) {
   const { buffer } = /** @type {WebAssembly.Memory} */ (instance.exports.memory);
   const list = new Uint32Array(buffer, pieces, 2 * count);
   let total = 0;
-  for (let at = 0; at < list.length; at += 2) total += Deno.stdout.writeSync(new Uint8Array(buffer, list[at], list[at + 1]));
+  for (let at = 0; at < list.length; at += 2) {
+    total += Deno.stdout.writeSync(new Uint8Array(buffer, list[at], list[at + 1]));
+  }
   new DataView(buffer).setUint32(written, total, true);
   return 0;
 }

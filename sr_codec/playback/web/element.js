@@ -18,6 +18,7 @@ const MEDIA_EVENTS = [
 const READ_ONLY_PROPERTIES = ["duration", "paused", "ended", "seeking", "readyState", "buffered", "error"];
 const WRITABLE_PROPERTIES = ["currentTime", "volume", "muted", "playbackRate"];
 const FLAG_ATTRIBUTES = ["controls", "autoplay", "loop"];
+const LIBRARY_WAIT_MILLISECONDS = 3000;
 
 /** Workers run this same script, and the library lies beside it. Only while it first runs is it the current one. */
 function ownAddress() {
@@ -127,12 +128,12 @@ export function defineElement() {
 
     /**
      * @param {string} name
-     * @param {string | null} before
+     * @param {string | null} _before
      * @param {string | null} value
      */
-    attributeChangedCallback(name, before, value) {
+    attributeChangedCallback(name, _before, value) {
       if (name !== "src") Reflect.set(this.#video, name, value !== null);
-      else if (this.isConnected || before !== null) this.load();
+      else if (this.isConnected || this.#loaded) this.load();
     }
 
     /** A property that was set before this script ran would hide the element's own. */
@@ -147,20 +148,25 @@ export function defineElement() {
     }
 
     /**
-     * The base starts only once the first message is read, so that "loadedmetadata" finds the full size.
+     * The base waits a while for the library to read the first message, so that "loadedmetadata" finds the full size.
      * @param {BasePlayer} base
      * @param {AbortSignal} signal
      */
     async #open(base, signal) {
-      const { movie, rebuilding } = await openVideo(this.src, script, signal);
+      const opening = openVideo(this.src, script, signal);
+      const movie = await opening.movie;
+      /** @type {Promise<Reason>} */
+      const impatience = new Promise((resolve) => setTimeout(resolve, LIBRARY_WAIT_MILLISECONDS, "awaitingLibrary"));
+      const early = await Promise.race([opening.rebuilding, impatience]);
       if (signal.aborted) return;
-      if (typeof rebuilding === "string") {
-        base.start(movie);
-        this.#report(rebuilding);
-        return;
-      }
-      base.start(movie, rebuilding.format);
+      base.start(movie, typeof early === "string" ? undefined : early.format);
+      if (typeof early === "string") this.#report(early);
+
+      const rebuilding = await opening.rebuilding;
+      if (signal.aborted) return;
+      if (typeof rebuilding === "string") return this.#report(rebuilding);
       this.#size = rebuilding.format && displaySize(rebuilding.format);
+      if (this.#video.videoWidth) this.#video.dispatchEvent(new Event("resize"));
       new Presenter(this.#view, rebuilding.stream, rebuilding.workers, (shown) => this.#report(shown), signal);
     }
 

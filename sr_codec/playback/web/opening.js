@@ -27,20 +27,22 @@ let compiled;
  * @param {string} url Of the video.
  * @param {URL} script Of the player, with the library beside it.
  * @param {AbortSignal} signal Ends the downloads and the workers.
- * @returns {Promise<{movie?: Movie, rebuilding: Rebuilding | Reason}>}
+ * @returns {{movie: Promise<Movie | undefined>, rebuilding: Promise<Rebuilding | Reason>}}
  */
-export async function openVideo(url, script, signal) {
-  if (url.startsWith("file:")) return { rebuilding: "localFile" };
-  const [movie, module] = await Promise.all([
-    Movie.open(new RemoteFile(url, signal), signal).catch((error) => explain("unreadable", error, signal)),
-    loadLibrary(script).catch((error) => explain("noLibrary", error, signal)),
-  ]);
-  if (typeof movie === "string") return { rebuilding: movie };
-  if (!(module instanceof Object)) return { movie, rebuilding: module };
-  return {
-    movie,
-    rebuilding: await prepare(movie, module, script, signal).catch((error) => explain("failed", error, signal)),
-  };
+export function openVideo(url, script, signal) {
+  if (url.startsWith("file:")) return { movie: Promise.resolve(undefined), rebuilding: Promise.resolve("localFile") };
+  const movie = Movie.open(new RemoteFile(url, signal), signal).catch((error) => warn(error, signal));
+  const library = loadLibrary(script).catch((error) => warn(error, signal));
+
+  /** @returns {Promise<Rebuilding | Reason>} */
+  async function gather() {
+    const opened = await movie;
+    if (!opened) return "unreadable";
+    const module = await library ?? "noLibrary";
+    if (!(module instanceof Object)) return module;
+    return await prepare(opened, module, script, signal).catch((error) => warn(error, signal)) ?? "failed";
+  }
+  return { movie, rebuilding: gather() };
 }
 
 /**
@@ -80,12 +82,11 @@ async function prepare(movie, module, script, signal) {
 }
 
 /**
- * The viewer reads the reason, and the page's author finds the cause in the console.
- * @param {Reason} reason
+ * The viewer reads only a reason, so the page's author is given the cause in the console.
  * @param {unknown} error
  * @param {AbortSignal} signal
+ * @returns {undefined}
  */
-function explain(reason, error, signal) {
+function warn(error, signal) {
   if (!signal.aborted) console.warn("sr-video: only the base can be shown:", error);
-  return reason;
 }

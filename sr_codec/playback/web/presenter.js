@@ -39,7 +39,7 @@ export class Presenter {
     this.#stream = stream;
     this.#workers = workers;
     this.#onShown = onShown;
-    video.addEventListener("seeking", () => this.#restart(), { signal });
+    video.addEventListener("seeking", () => this.#followSeek(), { signal });
     video.addEventListener("play", () => this.#update(), { signal });
     video.addEventListener("pause", () => this.#pace.isResting ? this.#restart() : this.#update(), { signal });
     // A hidden page gets no animation frames, and the browser may take its decoder away.
@@ -49,6 +49,11 @@ export class Presenter {
       this.#stopRebuilding();
     });
     this.#restart();
+  }
+
+  #followSeek() {
+    if (this.#rebuilder?.holds(this.#now()) && !this.#rebuilder.failure) this.#update();
+    else this.#restart();
   }
 
   #restart() {

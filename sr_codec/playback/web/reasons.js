@@ -2,6 +2,7 @@
 
 export const REASONS = {
   loading: "loading",
+  awaitingLibrary: "the decoder is still downloading",
   late: "catching up",
   tooSlow: "this device cannot keep up; pause to see the full picture",
   insecure: "the full picture needs an https:// address",

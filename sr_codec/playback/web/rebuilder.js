@@ -65,8 +65,19 @@ export class Rebuilder {
     return job?.fault ?? "late";
   }
 
-  /** Whether frames are ready for so many seconds to come, or for as long as the queue has room. */
-  hasReserve(/** @type {number} */ seconds) {
+  /**
+   * Whether the frame for `time` is made and not yet let go of.
+   * @param {number} time
+   */
+  holds(time) {
+    return time >= this.#time && this.#queue.some((job) => job.start <= time && time < job.madeUntil);
+  }
+
+  /**
+   * Whether frames are ready for so many seconds to come, or for as long as the queue has room.
+   * @param {number} seconds
+   */
+  hasReserve(seconds) {
     const working = this.#queue.find((job) => job.unmade > 0);
     const readyUntil = working?.madeUntil ?? this.#queue.at(-1)?.end ?? 0;
     return readyUntil >= this.#time + seconds || this.#framesUpTo(working) >= this.#capacity;
