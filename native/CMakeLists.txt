@@ -5,7 +5,7 @@ file(STRINGS ../sr_codec/__init__.py version REGEX "^__version__")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version}")
 project(sr_codec VERSION ${version} LANGUAGES C)
 
-option(SR_CODEC_PYTHON "Build the Python package's extensions" ${SKBUILD})
+option(SR_CODEC_PYTHON "Build the Python package's extensions" OFF)
 option(SR_CODEC_THREADS "Let the decoder use POSIX threads" ON)
 option(SR_CODEC_WERROR "Treat compiler warnings as errors" OFF)
 set(SR_CODEC_WARNINGS -Wall -Wextra $<$<BOOL:${SR_CODEC_WERROR}>:-Werror>)

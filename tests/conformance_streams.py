@@ -2,16 +2,15 @@
 
 import functools
 import json
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sr_codec import base
-from sr_codec.adaptive import decoder as adaptive_mode
 from sr_codec.adaptive import recipe as adaptive
-from sr_codec.classic import decoder as classic_mode
 from sr_codec.media.packet_source import PacketSource
 from sr_codec.pipeline.decoding import read_message
+from sr_codec.pipeline.modes import decoder_of
 from sr_codec.side_info import Group
 from sr_codec.side_info.shared import SharedSection
 
@@ -45,9 +44,8 @@ class Found:
         return adaptive.read(self.group)
 
     def samples(self):
-        mode = classic_mode if self.group.mode == "classic" else adaptive_mode
-        with ThreadPoolExecutor(1) as pool:
-            return b"".join(p.tobytes() for planes in mode.reconstruct(self.group, self.frames, pool) for p in planes)
+        with closing(decoder_of(self.group.mode).GroupDecoder(1)) as decoder:
+            return b"".join(p.tobytes() for planes in decoder.reconstruct(self.group, self.frames) for p in planes)
 
     def differs_with(self, **changes):
         """Whether these changes to the recipe show in the pixels."""

@@ -154,9 +154,15 @@ def test_every_symbol_of_the_maps_has_a_stream():
 
 def test_a_stream_makes_the_range_coder_halve_its_counts(monkeypatch):
     groups = [each for each in found("adaptive") if each.recipe.stills is not None]
-    maps = [each.recipe.stills for each in groups]
+
+    def written_again(each):
+        return (
+            adaptive.write(each.recipe, each.group.format, sum(each.group.coded)) == each.group.sections[adaptive.TAG]
+        )
+
+    assert all(map(written_again, groups))
     monkeypatch.setattr(range_coder, "_COUNT_LIMIT", 1 << 20)
-    assert not all(np.array_equal(each.recipe.stills, stills) for each, stills in zip(groups, maps, strict=True))
+    assert not all(map(written_again, groups))
 
 
 @pytest.mark.parametrize(("number", "name"), NETWORKS.items())

@@ -11,8 +11,7 @@ from conformance_streams import found, groups_in
 from sr_codec import base
 from sr_codec.adaptive import corrections, recipe, weights
 from sr_codec.adaptive.corrections import MAX_SHIFT, MAX_STEP, Correction, Method, Predictor, Use
-from sr_codec.adaptive.decoder import interpolation
-from sr_codec.adaptive.decoder.fitted import fitted_network, matrix_shapes
+from sr_codec.adaptive.decoder.fitted import fitted_network
 from sr_codec.adaptive.decoder.network import NETWORKS, network_numbered
 from sr_codec.side_info import range_coder
 from sr_codec.side_info.message import VERSION
@@ -36,20 +35,19 @@ def differs_when(each, change):
 
 @functools.cache
 def weight_changes():
-    sections = (each.sent.sections[SHARED_TAG] for each in having(SHARED_TAG))
-    return [weights.read(section, lambda number: matrix_shapes(network_numbered(number))) for section in sections]
+    return [weights.read(each.sent.sections[SHARED_TAG]) for each in having(SHARED_TAG)]
 
 
-def decisions(monkeypatch, read):
-    """Each context that `read` takes a bit in, with the bit."""
-    seen, bit = set(), range_coder.Reader.bit
+def decisions(monkeypatch, write, sections):
+    """Each context that the sections take a bit in, with the bit. `write` makes them again from what was read."""
+    seen, bit = set(), range_coder.Writer.bit
 
-    def recording(coder, context, value):
-        seen.add((context, result := bit(coder, context, value)))
-        return result
+    def recording(writer, context, value):
+        seen.add((context, value))
+        return bit(writer, context, value)
 
-    monkeypatch.setattr(range_coder.Reader, "bit", recording)
-    read()
+    monkeypatch.setattr(range_coder.Writer, "bit", recording)
+    assert write() == sections
     return seen
 
 
@@ -76,7 +74,9 @@ def test_every_use_of_a_reference_has_a_stream():
 
 
 def test_every_context_and_limit_of_the_weights_has_a_stream(monkeypatch):
-    contexts = {context for context, _ in decisions(monkeypatch, weight_changes.__wrapped__)}
+    sections = [each.sent.sections[SHARED_TAG] for each in having(SHARED_TAG)]
+    seen = decisions(monkeypatch, lambda: list(map(weights.write, weight_changes())), sections)
+    contexts = {context for context, _ in seen}
     depth = max(len(network_numbered(number).layers) for number in NETWORKS)
     assert contexts >= {("larger", size) for size in range(1, 5)}
     assert {context[1:] for context in contexts if len(context) == 3} == set(product(range(3), range(4)))
@@ -106,7 +106,13 @@ def test_every_flag_of_the_corrections_has_both_values_in_a_stream(monkeypatch):
     flags += product(["hint", "luma", "chroma"], ["any"])
     flags += product(["shape"], range(1, 16))
     flags += product(["quarter"], range(3), [False, True], [False, True])
-    assert set(product(flags, [False, True])) - decisions(monkeypatch, frames) == set()
+    groups = [each.group for each in having(corrections.TAG)]
+    seen = decisions(
+        monkeypatch,
+        lambda: [corrections.write(corrections.read(group), group.format, group.coded) for group in groups],
+        [group.sections[corrections.TAG] for group in groups],
+    )
+    assert set(product(flags, [False, True])) - seen == set()
 
 
 @pytest.mark.parametrize("field", vars(Correction()))
@@ -141,17 +147,22 @@ def test_every_kind_of_hint_and_atom_has_a_stream():
     assert any(max(each.group.format.width, each.group.format.height) <= 16 for each in hinted)
 
 
-def test_every_limit_of_the_corrections_is_reached(monkeypatch):
+def test_every_limit_of_the_corrections_is_reached():
     own = having(corrections.TAG)
     assert max(corrections.read(each.group).step for each in own) == MAX_STEP
     assert {component for frame in frames() for component in frame.shift} >= {MAX_SHIFT, -MAX_SHIFT}
     assert max(atom.level for frame in frames() for atom in frame.atoms) == 2**16 - 1
     assert any(each.sent.sections[corrections.TAG].endswith(b"\0") for each in own), "no section is padded"
-    far = [
-        each
-        for each in own
-        if any(max(h.differences) > 4095 for f in corrections.read(each.group).frames for h in f.hints)
-    ]
-    clamped = [each.samples() for each in far]
-    monkeypatch.setattr(interpolation, "MAX_HINT_VECTOR", 2 * interpolation.MAX_HINT_VECTOR)
-    assert [each.samples() for each in far] != clamped
+    assert any(returns_from_the_clamp(frame) for frame in frames())
+
+
+def returns_from_the_clamp(frame):
+    """Whether a hint starts from a component that is clamped, and comes back from 4095 to near zero."""
+    by_place = {(hint.row, hint.column): hint for hint in frame.hints}
+    pairs = (
+        pair
+        for hint in frame.hints
+        if hint.predictor != Predictor.DERIVED
+        for pair in zip(by_place[hint.predicting_place].differences, hint.differences, strict=True)
+    )
+    return any(abs(start) > 2 * 4095 and abs(np.sign(start) * 4095 + step) < 64 for start, step in pairs)

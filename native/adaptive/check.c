@@ -129,7 +129,8 @@ static void check_filters(const sr_kernels *k) {
     int count = fill_others(others, in), block = 16 << between(0, 1);
     for (int n = 0; n < 2; n++) k->highpass(out, in, band(k, in.height, n));
     record_plane(out);
-    k->denoise(out, in, others, count, between(4, 512)), record_plane(out);
+    for (int n = 0, strength = between(4, 512); n < 2; n++) k->denoise(out, in, others, count, strength, band(k, in.height, n));
+    record_plane(out);
     const int16_t *taps = numbers(3 * (SR_SPATIAL_TAPS + count), -63 * 512, 63 * 512);
     const uint8_t *classes = labels((size_t)in.width / block * ((in.height - 1) / block + 1), 2);
     for (int n = 0; n < 2; n++) k->filter(out, in, others, count, taps, classes, block, band(k, in.height, n));

@@ -42,15 +42,15 @@ static void local_error(int16_t *out, int16_t *spare, const int16_t *a, const in
 
 /* The weighted mean of a plane and its aligned neighbours. A neighbour whose mean squared difference over 5x5 is e
  * weighs (1 - e / (8 strength^2))^4, close to exp(-e / (2 strength^2)). `strength` is 4 to 512. */
-static bool denoise(sr_plane out, sr_plane in, const sr_plane *others, int count, int strength) {
+static bool denoise(sr_plane out, sr_plane in, const sr_plane *others, int count, int strength, sr_rows band) {
     size_t width = (size_t)in.width;
     int16_t *errors = malloc(((5 * count + 3) * width + 4) * sizeof *errors);
     if (!errors) return false;
     int16_t *restrict sums = errors + 5 * count * width, *restrict weights = sums + width, *spare = weights + width + 2;
-    for (int y = -4; y < in.height; y++) {
+    for (int y = band.first - 4; y < band.end; y++) {
         for (int n = 0; n < count; n++)
             local_error(errors + (n * 5 + (y + 5) % 5) * width, spare, row_of(in, y + 2), row_of(others[n], y + 2), in.width, strength);
-        if (y < 0) continue;
+        if (y < band.first) continue;
         const int16_t *restrict row = row_of(in, y);
         for (int x = 0; x < in.width; x += LANES) {
             vec sum = v_set(0), total = v_set(2048);

@@ -85,7 +85,7 @@ typedef struct {
     void (*refine)(sr_field field, const bool *settled, sr_plane from, sr_plane to, bool bilateral, sr_rows block_rows);
     bool (*warp)(sr_plane out, sr_plane in, sr_field field, int step, const uint8_t *active, bool blend, sr_rows rows);
     bool (*highpass)(sr_plane out, sr_plane in, sr_rows rows);
-    bool (*denoise)(sr_plane out, sr_plane in, const sr_plane *others, int count, int strength);
+    bool (*denoise)(sr_plane out, sr_plane in, const sr_plane *others, int count, int strength, sr_rows rows);
     bool (*filter)(sr_plane out, sr_plane in, const sr_plane *others, int count, const int16_t *taps,
                    const uint8_t *classes, int block, sr_rows rows);
     void (*block_error)(float *out, sr_plane a, sr_plane b);

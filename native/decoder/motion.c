@@ -5,14 +5,14 @@
 #define COARSEST_SIDE 24
 #define LEAST_BAND 128
 
-int sr_pyramid_depth(sr_plane luma) {
+static int pyramid_depth(sr_plane luma) {
     int count = 1;
     for (int side = luma.width < luma.height ? luma.width : luma.height; side >= 2 * COARSEST_SIDE; side /= 2) count++;
     return count;
 }
 
 bool sr_new_pyramid(const sr_engine *engine, sr_pyramid *pyramid, sr_plane luma) {
-    *pyramid = (sr_pyramid){{luma}, sr_pyramid_depth(luma)};
+    *pyramid = (sr_pyramid){{luma}, pyramid_depth(luma)};
     for (int n = 1; n < pyramid->count; n++) {
         if (!sr_new_plane(engine, &pyramid->levels[n], luma.width >> n, luma.height >> n)) return false;
         engine->kernels->halve(pyramid->levels[n], pyramid->levels[n - 1]);

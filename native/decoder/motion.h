@@ -7,8 +7,6 @@
 /* A luma and its halvings. It owns all levels but the first. */
 typedef struct { sr_plane levels[SR_MAX_LEVELS]; int count; } sr_pyramid;
 
-int sr_pyramid_depth(sr_plane luma);
-
 /* These are to be freed even if they fail; a field's vectors by free(). */
 bool sr_new_pyramid(const sr_engine *engine, sr_pyramid *pyramid, sr_plane luma);
 bool sr_new_field(sr_field *field, sr_plane luma, int block);

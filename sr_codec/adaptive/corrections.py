@@ -8,10 +8,10 @@ from enum import IntEnum
 from itertools import product
 from typing import NamedTuple
 
-from sr_codec.errors import StreamError
+from sr_codec import _adaptive
 from sr_codec.frame import VideoFormat
-from sr_codec.side_info import Group
-from sr_codec.side_info.range_coder import Coder, Reader, Writer
+from sr_codec.side_info import Group, pack
+from sr_codec.side_info.range_coder import Writer
 
 TAG = 5
 HINT_SIDE = 16
@@ -114,107 +114,94 @@ def write(corrections: Corrections, format: VideoFormat, coded: Sequence[bool]) 
         return b""
     items = sum(len(frame.hints) + len(frame.atoms) for frame in corrections.frames)
     writer = Writer()
-    _Syntax(writer, format, items).corrections(corrections, coded)
+    _Syntax(writer, format).corrections(corrections, coded)
     return writer.finish().ljust(-(-items // _ITEMS_PER_BYTE), b"\0")
 
 
 def read(group: Group) -> Corrections:
-    none = Corrections([Correction()] * len(group.coded))
-    if group.version < 2 or not (section := group.sections.get(TAG)):
-        return none
-    return _Syntax(Reader(section), group.format, _ITEMS_PER_BYTE * len(section)).corrections(none, group.coded)
+    """Raises StreamError if the section is damaged."""
+    sent, step = _adaptive.read_corrections(pack(group))
+    frames = [
+        Correction(Method(method), shift, tuple(map(_hint_of, hints)), tuple(map(Atom._make, atoms)))
+        for method, shift, hints, atoms in sent
+    ]
+    return Corrections(frames, step)
+
+
+def _hint_of(fields: Sequence[int]) -> Hint:
+    row, column, use, predictor, *differences = fields
+    return Hint(row, column, Use(use), Predictor(predictor), tuple(differences))
 
 
 class _Syntax:
-    """Each method takes what is to be written, which a reader ignores, and returns what was written or read."""
+    """Writes the section. Limits are the reader's to check."""
 
-    def __init__(self, coder: Coder, format: VideoFormat, most_items: int) -> None:
-        self._coder, self._items_left = coder, most_items
+    def __init__(self, writer: Writer, format: VideoFormat) -> None:
+        self._writer = writer
         self._grid = -(-format.height // HINT_SIDE), -(-format.width // HINT_SIDE)
 
-    def corrections(self, sent: Corrections, coded: Sequence[bool]) -> Corrections:
-        has_atoms = self._coder.bits(1, any(frame.atoms for frame in sent.frames))
-        step = self._coder.bits(_STEP_BITS, sent.step) if has_atoms else 0
-        frames = []
+    def corrections(self, sent: Corrections, coded: Sequence[bool]) -> None:
+        if has_atoms := self._writer.flag(any(frame.atoms for frame in sent.frames)):
+            self._writer.bits(_STEP_BITS, sent.step)
         for frame, is_coded in zip(sent.frames, coded, strict=True):
-            method = self._method(frame.method, is_coded)
-            shift = self._shift(frame.shift) if not is_coded and method == Method.USUAL else (0, 0)
-            hints = () if is_coded else self._hints(frame.hints)
-            frames.append(Correction(method, shift, hints, self._atoms(frame.atoms, is_coded) if has_atoms else ()))
-        return Corrections(frames, step)
+            self._writer.bit(("unusual", is_coded), frame.method != Method.USUAL)
+            if not is_coded:
+                self._guess(frame)
+                self._hints(frame.hints)
+            if has_atoms and self._writer.bit(("atoms", is_coded), bool(frame.atoms)):
+                for plane in range(len(CELL_SIDES)):
+                    self._atoms(plane, [atom for atom in frame.atoms if atom.plane == plane])
 
-    def _method(self, sent: Method, is_coded: bool) -> Method:
-        if not self._coder.bit(("unusual", is_coded), sent != Method.USUAL):
-            return Method.USUAL
-        if is_coded:
-            return Method.UPSCALED
-        return Method.LIKE_AFTER if self._coder.bit("after", sent == Method.LIKE_AFTER) else Method.LIKE_BEFORE
+    def _guess(self, frame: Correction) -> None:
+        if frame.method != Method.USUAL:
+            self._writer.bit("after", frame.method == Method.LIKE_AFTER)
+        elif self._writer.bit("shifted", any(frame.shift)):
+            for component in frame.shift:
+                self._writer.signed("shift", component)
 
-    def _shift(self, sent: tuple[int, int]) -> tuple[int, int]:
-        if not self._coder.bit("shifted", any(sent)):
-            return 0, 0
-        x, y = (self._coder.signed("shift", component) for component in sent)
-        if max(abs(x), abs(y)) > MAX_SHIFT:
-            raise StreamError("a frame's shift is out of range")
-        return x, y
-
-    def _hints(self, sent: Sequence[Hint]) -> tuple[Hint, ...]:
-        by_place = {(hint.row, hint.column): hint for hint in sent}
+    def _hints(self, hints: Sequence[Hint]) -> None:
+        by_place = {(hint.row, hint.column): hint for hint in hints}
         places = self._places("hint", by_place)
-        return tuple(self._hint(by_place.get(place, Hint(*place)), places) for place in sorted(places))
+        for place in sorted(places):
+            self._hint(by_place[place], places)
 
-    def _hint(self, sent: Hint, places: set[Place]) -> Hint:
-        coder, row, column = self._coder, sent.row, sent.column
-        self._count_item()
-        predictor = Predictor.DERIVED
-        if (row, column - 1) in places and coder.bit("left", sent.predictor == Predictor.LEFT):
+    def _hint(self, hint: Hint, places: set[Place]) -> None:
+        writer, predictor = self._writer, Predictor.DERIVED
+        if (hint.row, hint.column - 1) in places and writer.bit("left", hint.predictor == Predictor.LEFT):
             predictor = Predictor.LEFT
-        elif (row - 1, column) in places and coder.bit("above", sent.predictor == Predictor.ABOVE):
+        elif (hint.row - 1, hint.column) in places and writer.bit("above", hint.predictor == Predictor.ABOVE):
             predictor = Predictor.ABOVE
-        use = Use.BOTH
-        if coder.bit("one side", sent.use != Use.BOTH):
-            use = Use.AFTER if coder.bit("side", sent.use == Use.AFTER) else Use.BEFORE
-        differences = [0, 0, 0, 0]
-        if coder.bit(("moved", predictor == Predictor.DERIVED), any(sent.differences)):
-            for index in range(2 if use == Use.AFTER else 0, 2 if use == Use.BEFORE else 4):
-                differences[index] = coder.signed("vector", sent.differences[index])
-        return Hint(row, column, use, predictor, tuple(differences))
+        if writer.bit("one side", hint.use != Use.BOTH):
+            writer.bit("side", hint.use == Use.AFTER)
+        if writer.bit(("moved", predictor == Predictor.DERIVED), any(hint.differences)):
+            for difference in hint.differences[2 if hint.use == Use.AFTER else 0 : 2 if hint.use == Use.BEFORE else 4]:
+                writer.signed("vector", difference)
 
-    def _atoms(self, sent: Sequence[Atom], is_coded: bool) -> tuple[Atom, ...]:
-        if not self._coder.bit(("atoms", is_coded), bool(sent)):
-            return ()
-        atoms = []
-        for plane in range(len(CELL_SIDES)):
-            by_cell: dict[Place, list[Atom]] = {}
-            for atom in sent:
-                if atom.plane == plane:
-                    by_cell.setdefault(atom.cell, []).append(atom)
-            for cell in sorted(self._places("chroma" if plane else "luma", by_cell)):
-                waiting, more = by_cell.get(cell, []), True
-                while more:
-                    atoms.append(self._atom(waiting.pop(0) if waiting else Atom(plane, 0, 0), cell))
-                    more = self._coder.bit("more", bool(waiting))
-        return tuple(atoms)
+    def _atoms(self, plane: int, atoms: Sequence[Atom]) -> None:
+        by_cell: dict[Place, list[Atom]] = {}
+        for atom in atoms:
+            by_cell.setdefault(atom.cell, []).append(atom)
+        for cell in sorted(self._places("chroma" if plane else "luma", by_cell)):
+            for count, atom in enumerate(by_cell[cell], 1):
+                self._atom(atom)
+                self._writer.bit("more", count < len(by_cell[cell]))
 
-    def _atom(self, sent: Atom, cell: Place) -> Atom:
-        coder, side = self._coder, CELL_SIDES[sent.plane]
-        self._count_item()
-        y = cell[0] * side + coder.bits(side.bit_length() - 1, sent.y % side)
-        x = cell[1] * side + coder.bits(side.bit_length() - 1, sent.x % side)
-        down, across = (coder.symbol("shape", SHAPE_BITS, shape) for shape in (sent.shape_down, sent.shape_across))
-        return Atom(sent.plane, y, x, down, across, coder.signed("level", sent.level))
+    def _atom(self, atom: Atom) -> None:
+        for position in atom.y, atom.x:
+            self._writer.bits(CELL_SIDES[atom.plane].bit_length() - 1, position)
+        for shape in atom.shape_down, atom.shape_across:
+            self._writer.symbol("shape", SHAPE_BITS, shape)
+        self._writer.signed("level", atom.level)
 
-    def _places(self, name: str, sent: Iterable[Place]) -> set[Place]:
-        """A few places of the grid, as a quadtree: from the whole picture down, which quarters hold any."""
-        sent = [(row, column) for row, column in sent if row < self._grid[0] and column < self._grid[1]]
-        found = {(0, 0)} if self._coder.bit((name, "any"), bool(sent)) else set()
+    def _places(self, name: str, wanted: Iterable[Place]) -> set[Place]:
+        """Those that lie in the grid, as a quadtree: from the whole picture down, which quarters hold any."""
+        inside = [(row, column) for row, column in wanted if row < self._grid[0] and column < self._grid[1]]
+        found = {(0, 0)} if self._writer.bit((name, "any"), bool(inside)) else set()
         for level in reversed(range((max(self._grid) - 1).bit_length())):
-            occupied = {(row >> level, column >> level) for row, column in sent}
+            occupied = {(row >> level, column >> level) for row, column in inside}
             parents, found = sorted(found), set()
             for parent in parents:
                 self._quarters(parent, level, occupied, found)
-            if len(found) > self._items_left:
-                raise _too_many()
         return found
 
     def _quarters(self, parent: Place, level: int, occupied: set[Place], found: set[Place]) -> None:
@@ -227,15 +214,6 @@ class _Syntax:
         for row, column in quarters:
             touches = (row, column - 1) in found or (row - 1, column) in found
             implied = not has_one and (row, column) == quarters[-1]
-            if implied or self._coder.bit(("quarter", min(level, 2), has_one, touches), (row, column) in occupied):
+            if implied or self._writer.bit(("quarter", min(level, 2), has_one, touches), (row, column) in occupied):
                 found.add((row, column))
                 has_one = True
-
-    def _count_item(self) -> None:
-        self._items_left -= 1
-        if self._items_left < 0:
-            raise _too_many()
-
-
-def _too_many() -> StreamError:
-    return StreamError("the side information holds more corrections than its length allows")

@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from itertools import groupby
+from itertools import pairwise, product
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sr_codec.errors import StreamError
+from sr_codec import _adaptive
 from sr_codec.frame import VideoFormat
 from sr_codec.side_info.group import BlockClass, ClassMap, Group, map_shape
-from sr_codec.side_info.range_coder import Coder, Reader, Writer
+from sr_codec.side_info.message import pack
+from sr_codec.side_info.range_coder import Writer
 
 TAG = 2
 MAX_GROUP = 64
@@ -76,77 +77,47 @@ def stills_shape(format: VideoFormat, frames: int) -> tuple[int, int, int]:
 
 
 def write(recipe: Recipe, format: VideoFormat, frames: int) -> bytes:
-    """The section for a group of `frames` coded frames."""
+    """The section for a group of `frames` coded frames. Limits are the reader's to check."""
     writer = Writer()
-    _recipe(writer, recipe, format, frames)
+    writer.bits(NETWORK_BITS, recipe.network)
+    writer.flag(recipe.motion_block == 16)
+    writer.flag(recipe.reuse)
+    if recipe.network:
+        _write_strengths(writer, recipe.strengths or (0,) * frames)
+    if writer.flag(recipe.classes is not None):
+        _write_map(writer, "class", recipe.class_map(format)[None])
+    _write_filters(writer, recipe)
+    writer.flag(recipe.stills is not None)
+    if recipe.stills is not None:
+        _write_map(writer, "still", recipe.stills)
     return writer.finish()
 
 
-def network_of(group: Group) -> int:
-    """The first field alone: what follows the number of a later network may have another layout."""
-    return Reader(group.sections[TAG]).bits(NETWORK_BITS, 0) if TAG in group.sections else 0
-
-
 def read(group: Group) -> Recipe:
-    if TAG not in group.sections:
-        raise StreamError("an adaptive group has no recipe")
-    gaps = {len(list(run)) for coded, run in groupby(group.coded) if not coded}
-    if len(group.coded) > MAX_GROUP or group.lead or gaps - {1, 3} or not group.coded[-1]:
-        raise StreamError("an adaptive group is too long, or drops frames that cannot be rebuilt")
-    return _recipe(Reader(group.sections[TAG]), Recipe(), group.format, sum(group.coded))
+    """Raises NewerStreamError for a network that this version lacks, and StreamError for damage."""
+    network, motion_block, reuse, strengths, classes, sent, stills = _adaptive.read_recipe(pack(group))
+    filters = {(Filter(kind), BlockClass(block_class)): tuple(taps) for (kind, block_class), taps in sent.items()}
+    return Recipe(network, motion_block, reuse, tuple(strengths), classes, filters, stills)
 
 
-def _recipe(coder: Coder, sent: Recipe, format: VideoFormat, frames: int) -> Recipe:
-    network = coder.bits(NETWORK_BITS, sent.network)
-    motion_block = 8 << coder.bits(1, sent.motion_block == 16)
-    reuse = bool(coder.bits(1, sent.reuse))
-    strengths = _strengths(coder, sent.strengths or (0,) * frames) if network else ()
-    classes = stills = None
-    if coder.bits(1, sent.classes is not None):
-        classes = _map(coder, "class", sent.class_map(format)[None])[0]
-    filters = {}
-    for kind in Filter:
-        for block_class in [BlockClass.M] if classes is None else [BlockClass.M, BlockClass.T]:
-            if coder.bits(1, (kind, block_class) in sent.filters):
-                filters[kind, block_class] = _taps(
-                    coder, sent.filters.get((kind, block_class), (0,) * TAP_COUNTS[kind])
-                )
-    if coder.bits(1, sent.stills is not None):
-        blank = np.zeros(stills_shape(format, frames), np.uint8)
-        stills = _map(coder, "still", blank if sent.stills is None else sent.stills)
-    return Recipe(network, motion_block, reuse, strengths, classes, filters, stills)
+def _write_strengths(writer: Writer, strengths: tuple[int, ...]) -> None:
+    writer.bits(5, strengths[0])
+    for previous, strength in pairwise(strengths):
+        writer.signed("strength", strength - previous)
 
 
-def _strengths(coder: Coder, sent: tuple[int, ...]) -> tuple[int, ...]:
-    result = [coder.bits(5, sent[0])]
-    for strength in sent[1:]:
-        result.append(result[-1] + coder.signed("strength", strength - result[-1]))
-    if not all(0 <= strength <= MAX_STRENGTH for strength in result):
-        raise StreamError("a frame's strength is out of range")
-    return tuple(result)
+def _write_filters(writer: Writer, recipe: Recipe) -> None:
+    for key in product(Filter, [BlockClass.M] if recipe.classes is None else [BlockClass.M, BlockClass.T]):
+        if writer.flag(key in recipe.filters):
+            for tap in recipe.filters[key]:
+                writer.signed("tap", tap)
 
 
-def _taps(coder: Coder, sent: tuple[int, ...]) -> tuple[int, ...]:
-    taps = tuple(coder.signed("tap", tap) for tap in sent)
-    if max(map(abs, taps)) > MAX_TAP:
-        raise StreamError("a filter tap is out of range")
-    return taps
-
-
-def _map(coder: Coder, name: str, sent: NDArray[np.uint8]) -> NDArray[np.uint8]:
+def _write_map(writer: Writer, name: str, symbols: NDArray[np.uint8]) -> None:
     """Symbols 0 to 2, each in the context of those to its left, above it and in the layer before."""
-    result = np.zeros_like(sent)
-    _, rows, columns = sent.shape
-    before = [[0] * columns] * rows
-    for index, layer in enumerate(sent):
-        lines, above = layer.tolist(), [0] * columns
-        for line, earlier in zip(lines, before, strict=True):
-            left = 0
-            for x, symbol in enumerate(line):
-                context = name, left, above[x], earlier[x]
-                nonzero = coder.bit(context, symbol > 0)
-                line[x] = left = nonzero and 1 + coder.bit((context, 2), symbol == 2)
-            above = line
-        before = lines
-        result[index] = np.reshape(lines, (rows, columns))
-    return result
+    padded = np.pad(symbols, ((1, 0), (1, 0), (1, 0)))
+    views = symbols, padded[1:, 1:, :-1], padded[1:, :-1, 1:], padded[:-1, 1:, 1:]
+    for symbol, left, above, earlier in zip(*(view.ravel().tolist() for view in views), strict=True):
+        context = name, left, above, earlier
+        if writer.bit(context, symbol > 0):
+            writer.bit((context, 2), symbol == 2)

@@ -52,14 +52,6 @@ class AnnexBCodec(BaseCodec):
                 return data[:offset] + START_CODE + sei + data[offset:]
         raise ValueError("the packet holds no slice")
 
-    def extract(self, data: bytes) -> list[bytes]:
-        return [
-            body[len(PROJECT_UUID) :]
-            for _, unit in units(data)
-            for body in self.user_data(unit)
-            if body.startswith(PROJECT_UUID)
-        ]
-
     def headers(self, data: bytes) -> bytes:
         sets = (unit for _, unit in units(data) if self.unit_type(unit) in self.parameter_set_types)
         return b"".join(b"\x00" + START_CODE + unit for unit in sets)

@@ -8,6 +8,7 @@ from fractions import Fraction
 from types import MappingProxyType
 from typing import NamedTuple
 
+from sr_codec import _side_info
 from sr_codec.base.codec import OWN_KEY_INTERVAL, BaseCodec, Effort, Tuning, join_params
 
 _SEQUENCE_HEADER = 1
@@ -37,6 +38,7 @@ class Av1(BaseCodec):
     label = "SVT-AV1"
     encoder = "libsvtav1"
     decoder = "libdav1d"
+    library_number = _side_info.AV1
     raw_format = "obu"
     raw_suffixes = (".obu",)
     crf_scale = ((1, 2), (5, 8), (10, 12), (20, 17), (40, 26.5), (55, 32.5), (61, 37), (63, 40.5), (70, 45.5))
@@ -74,10 +76,6 @@ class Av1(BaseCodec):
                 metadata = bytes([_METADATA << 3 | _HAS_SIZE]) + _leb128(len(body)) + body
                 return data[: obu.start] + metadata + data[obu.start :]
         raise ValueError("the packet holds no frame")
-
-    def extract(self, data: bytes) -> list[bytes]:
-        bodies = (data[obu.body : obu.end] for obu in _obus(data) if obu.kind == _METADATA)
-        return [body.rstrip(b"\x00")[len(_SIGNATURE) : -1] for body in bodies if body.startswith(_SIGNATURE)]
 
     def headers(self, data: bytes) -> bytes:
         return next((data[obu.start : obu.end] for obu in _obus(data) if obu.kind == _SEQUENCE_HEADER), b"")

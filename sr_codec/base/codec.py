@@ -10,6 +10,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from sr_codec import _side_info
+
 PAPER_KEY_INTERVAL = 6
 PAPER_B_FRAMES = 2
 OWN_KEY_INTERVAL = 250
@@ -53,6 +55,8 @@ class BaseCodec(ABC):
     """The encoder, as people call it."""
     encoder: str
     decoder: str
+    library_number: int
+    """Its `sr_base_codec` in the decoder library, which finds the messages in its packets."""
     raw_format: str
     """FFmpeg's muxer and demuxer for the raw stream."""
     raw_suffixes: tuple[str, ...]
@@ -115,9 +119,9 @@ class BaseCodec(ABC):
     def embed(self, data: bytes, payload: bytes) -> bytes:
         """Return a packet's data with `payload` added where stock decoders ignore it."""
 
-    @abstractmethod
     def extract(self, data: bytes) -> list[bytes]:
         """Return the payloads that `embed` added, in order. Never raises, whatever the data."""
+        return _side_info.find_messages(self.library_number, data)
 
     @abstractmethod
     def headers(self, data: bytes) -> bytes:

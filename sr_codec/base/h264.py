@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from sr_codec import _side_info
 from sr_codec.base.annexb import START_CODE, AnnexBCodec, units
 from sr_codec.base.codec import OWN_KEY_INTERVAL, PAPER_B_FRAMES, PAPER_KEY_INTERVAL, Effort, Tuning, join_params
 from sr_codec.base.effort import look_ahead, references
@@ -40,6 +41,7 @@ class H264(AnnexBCodec):
     label = "x264"
     encoder = "libx264"
     decoder = "h264"
+    library_number = _side_info.H264
     raw_format = "h264"
     raw_suffixes = (".h264", ".264")
     default_crf = 23

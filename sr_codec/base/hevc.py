@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from sr_codec import _side_info
 from sr_codec.base.annexb import AnnexBCodec
 from sr_codec.base.codec import OWN_KEY_INTERVAL, Effort, Tuning, join_params
 
@@ -19,6 +20,7 @@ class Hevc(AnnexBCodec):
     label = "x265"
     encoder = "libx265"
     decoder = "hevc"
+    library_number = _side_info.HEVC
     raw_format = "hevc"
     raw_suffixes = (".hevc", ".h265", ".265")
     default_crf = 28

@@ -5,6 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 from types import MappingProxyType
 
+from sr_codec import _side_info
 from sr_codec.base.annexb import START_CODE, units
 from sr_codec.base.codec import OWN_KEY_INTERVAL, PAPER_B_FRAMES, BaseCodec, Effort, Tuning
 
@@ -26,6 +27,7 @@ class Mpeg4(BaseCodec):
     label = "mpeg4"
     encoder = "mpeg4"
     decoder = "mpeg4"
+    library_number = _side_info.MPEG4
     raw_format = "m4v"
     raw_suffixes = (".m4v",)
     bit_depths = (8,)
@@ -79,10 +81,6 @@ class Mpeg4(BaseCodec):
         offset = data.index(START_CODE + _VOP)
         return data[:offset] + START_CODE + _USER_DATA + body + data[offset:]
 
-    def extract(self, data: bytes) -> list[bytes]:
-        prefix = _USER_DATA + _SIGNATURE
-        return [_unstuff(unit[len(prefix) :]) for _, unit in units(data) if unit.startswith(prefix)]
-
     def headers(self, data: bytes) -> bytes:
         return data[: next((offset for offset, unit in units(data) if unit[:1] in (_GOV, _VOP)), 0)]
 
@@ -105,15 +103,3 @@ def _stuff(payload: bytes) -> bytes:
             piece = run[start : start + _LONGEST_RUN]
             stuffed += bytes([len(piece) + 1]) + piece
     return bytes(stuffed)
-
-
-def _unstuff(stuffed: bytes) -> bytes:
-    payload = bytearray()
-    position = 0
-    while position < len(stuffed):
-        step = max(stuffed[position], 1)
-        payload += stuffed[position + 1 : position + step]
-        position += step
-        if step <= _LONGEST_RUN and position < len(stuffed):
-            payload.append(0)
-    return bytes(payload)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,6 +29,24 @@ _PAST, _FUTURE = -1, 1
 
 _Vectors = NDArray[np.int64]
 """(x, y) for each block, in sixteenths of a base sample."""
+
+
+class GroupDecoder:
+    """`reconstruct` on a pool of its own. No group of this mode leaves anything for a later one."""
+
+    lacks_weights = False
+
+    def __init__(self, threads: int) -> None:
+        self._pool = ThreadPoolExecutor(threads)
+
+    def reconstruct(self, group: Group, frames: Iterable[BaseFrame]) -> Generator[Planes]:
+        yield from reconstruct(group, frames, self._pool)
+
+    def skip(self, group: Group) -> None:
+        pass
+
+    def close(self) -> None:
+        self._pool.shutdown()
 
 
 def reconstruct(group: Group, frames: Iterable[BaseFrame], pool: Executor) -> Iterator[Planes]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import logging
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
@@ -61,7 +60,7 @@ class DecodedVideo:
         self._codec, self._threads, self._max_size = codec, threads, max_size
         self._start, self._rebuilds = start, rebuilds
         self._timeline = Timeline(first)
-        self._rebuilder = Rebuilder()
+        self._rebuilder = Rebuilder(threads)
         self._format_changed = False
         self._frames_lost = False
         self._frames = self._decode(packets)
@@ -90,7 +89,7 @@ class DecodedVideo:
         timeline = self._timeline
         picture: Planes | None = None
         skipped = False
-        with ThreadPoolExecutor(self._threads) as pool:
+        with closing(self._rebuilder):
             for received in self._received_groups(packets):
                 for duration in timeline.begin(received):
                     if picture is None:
@@ -104,7 +103,7 @@ class DecodedVideo:
                     skipped = True
                     continue
                 shown = 0
-                for rebuilt in self._rebuilder.pictures(received, pool, lambda: self._rebuilds(timeline.due)):
+                for rebuilt in self._rebuilder.pictures(received, lambda: self._rebuilds(timeline.due)):
                     picture = self._conform(rebuilt, received.group.format)
                     yield self._in_shape(timeline.show(picture, received.group.durations[shown]), received.group.format)
                     shown += 1

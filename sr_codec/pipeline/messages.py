@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from sr_codec.base import BaseCodec
-from sr_codec.errors import NewerStreamError, StreamError
+from sr_codec.errors import StreamError
 from sr_codec.frame import MAX_SIZE, Packet
 from sr_codec.side_info import MAX_FRAMES, Group
-from sr_codec.side_info.message import unpack, unpack_header
+from sr_codec.side_info.message import salvage
 
 _SEARCH_PACKETS = 2 * MAX_FRAMES + 32  # past two lost messages, with room for reordering
 _SEARCH_BYTES = 128 << 20
@@ -33,12 +33,9 @@ def read_message(codec: BaseCodec, packet: Packet, max_size: tuple[int, int] = M
         return None
     payload = payloads[-1]  # a remuxer may put a copy of the first packet's message in front, with the headers
     size_bytes = len(payload) + codec.overhead_bytes
-    try:
-        group = unpack(payload)
-    except NewerStreamError:
-        raise
-    except StreamError as error:
-        return Message(_salvage(payload, max_size), size_bytes, str(error))
+    group, fault = salvage(payload)
+    if fault or not group:
+        return Message(group if group and _fits(group, max_size) else None, size_bytes, fault)
     if not _fits(group, max_size):
         raise StreamError(
             f"the stream's frames are {group.format.width}x{group.format.height}, "
@@ -75,14 +72,6 @@ def find_first_group(
     cause = "the side information is damaged beyond use" if damaged else "no sr-codec side information"
     hint = "" if damaged else " (not made by sr-codec, or re-encoded or stripped since)"
     raise StreamError(f"{cause}{hint}; `sr-codec enhance` can upscale any video without it")
-
-
-def _salvage(payload: bytes, max_size: tuple[int, int]) -> Group | None:
-    try:
-        group, _ = unpack_header(payload)
-    except StreamError:
-        return None
-    return group if _fits(group, max_size) else None
 
 
 def _fits(group: Group, max_size: tuple[int, int]) -> bool:

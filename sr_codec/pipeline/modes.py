@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Protocol
 
 from sr_codec.base import BaseFrame
@@ -32,9 +31,26 @@ class ModeEncoder(Protocol):
         """The settings with the one scale that suits those runs."""
 
 
-class ModeDecoder(Protocol):
-    def reconstruct(self, group: Group, frames: Iterable[BaseFrame], pool: Executor) -> Iterator[Planes]:
+class GroupDecoder(Protocol):
+    """Takes the groups of one mode in their order."""
+
+    lacks_weights: bool
+    """Whether the latest picture was made without the fitted weights that its group refers to."""
+
+    def reconstruct(self, group: Group, frames: Iterable[BaseFrame]) -> Generator[Planes]:
         """A full-size picture for each output frame of the group, up to the last base frame that arrives."""
+
+    def skip(self, group: Group) -> None:
+        """Pass over a group, keeping only what later groups may refer to."""
+
+    def close(self) -> None:
+        """Release the threads."""
+
+
+class ModeDecoder(Protocol):
+    @property
+    def GroupDecoder(self) -> Callable[[int], GroupDecoder]:
+        """Takes the number of threads."""
 
     def class_map(self, group: Group) -> ClassMap:
         """Raises StreamError if the group's map is damaged."""

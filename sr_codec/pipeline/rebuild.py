@@ -5,18 +5,17 @@ from __future__ import annotations
 import itertools
 import logging
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
 from dataclasses import replace
 
 from sr_codec.base import BaseFrame
 from sr_codec.base.pictures import resize
 from sr_codec.errors import NewerStreamError, StreamError
 from sr_codec.frame import Planes
-from sr_codec.pipeline.modes import decoder_of
+from sr_codec.pipeline.modes import GroupDecoder, decoder_of
 from sr_codec.pipeline.received import ReceivedGroup
 from sr_codec.side_info import ClassMap, Group
-from sr_codec.side_info.shared import SharedSection, lacks_shared
 
 log = logging.getLogger(__name__)
 
@@ -27,22 +26,23 @@ def class_map(group: Group) -> ClassMap:
 
 
 class Rebuilder:
-    def __init__(self) -> None:
+    """Close it after use."""
+
+    def __init__(self, threads: int) -> None:
         self.concealed_frames = 0
         self.lacked_weights = False
-        self._shared = SharedSection()
+        self._threads = threads
+        self._decoders: dict[str, GroupDecoder] = {}
         self._position = 0
         self._concealing = False
 
     def skip(self, received: ReceivedGroup) -> None:
         """Pass over a group, keeping only what later groups may refer to."""
-        self._shared.supply(received.group)
+        self._keep_weights(received)
         self._position += len(received.group.durations)
         deque(received.frames, maxlen=0)
 
-    def pictures(
-        self, received: ReceivedGroup, pool: ThreadPoolExecutor, wanted: Callable[[], bool]
-    ) -> Iterator[Planes]:
+    def pictures(self, received: ReceivedGroup, wanted: Callable[[], bool]) -> Iterator[Planes]:
         """Yield a picture for each output frame; if base frames are missing, up to the last one that is there.
 
         From the first frame that is not `wanted` rebuilt, the pictures are interpolated, which is no damage.
@@ -51,16 +51,10 @@ class Rebuilder:
         fault = received.fault
         declined = not wanted()
         if declined:
-            self._shared.supply(received.group)
+            self._keep_weights(received)
         elif fault is None:
             try:
-                for picture in decoder_of(received.group.mode).reconstruct(self._whole(received.group), feed, pool):
-                    self._position += 1
-                    self._concealing = False
-                    feed.advance()
-                    yield picture
-                    if declined := not wanted():
-                        break
+                declined = yield from self._rebuilt(received.group, feed, wanted)
             except NewerStreamError:
                 raise
             except StreamError as error:
@@ -78,15 +72,41 @@ class Rebuilder:
             self.concealed_frames += not declined
             yield picture
 
-    def _whole(self, group: Group) -> Group:
-        group = self._shared.supply(group)
-        if lacks_shared(group) and not self.lacked_weights:
-            self.lacked_weights = True
+    def close(self) -> None:
+        for decoder in self._decoders.values():
+            decoder.close()
+
+    def _rebuilt(self, group: Group, feed: _Feed, wanted: Callable[[], bool]) -> Generator[Planes, None, bool]:
+        """Yield the mode's pictures. Return whether they were cut short for not being wanted."""
+        decoder = self._decoder_of(group)
+        with closing(decoder.reconstruct(group, feed)) as pictures:
+            for picture in pictures:
+                if decoder.lacks_weights:
+                    self._report_lost_weights()
+                self._position += 1
+                self._concealing = False
+                feed.advance()
+                yield picture
+                if not wanted():
+                    return True
+        return False
+
+    def _decoder_of(self, group: Group) -> GroupDecoder:
+        if group.mode not in self._decoders:
+            self._decoders[group.mode] = decoder_of(group.mode).GroupDecoder(self._threads)
+        return self._decoders[group.mode]
+
+    def _keep_weights(self, received: ReceivedGroup) -> None:
+        if received.fault is None:
+            self._decoder_of(received.group).skip(received.group)
+
+    def _report_lost_weights(self) -> None:
+        if not self.lacked_weights:
             log.warning(
                 "frame %d: the network's fitted weights were cut off or lost; the general ones serve until more come",
                 self._position,
             )
-        return group
+        self.lacked_weights = True
 
 
 class _Feed:

@@ -47,31 +47,19 @@ class BitWriter:
 
 
 class BitReader:
-    """Reads what `BitWriter` wrote; raises StreamError past the end."""
+    """Reads fields of fixed width; raises StreamError past the end."""
 
     def __init__(self, data: bytes) -> None:
         self._data = data
         self._position = 0
 
-    @property
-    def bytes_read(self) -> int:
-        return (self._position + 7) // 8
-
     def fixed(self, width: int) -> int:
         first = self._position // 8
         self._position += width
-        if self.bytes_read > len(self._data):
+        end = (self._position + 7) // 8
+        if end > len(self._data):
             raise StreamError("the side information ends early")
-        return int.from_bytes(self._data[first : self.bytes_read]) >> -self._position % 8 & (1 << width) - 1
+        return int.from_bytes(self._data[first:end]) >> -self._position % 8 & (1 << width) - 1
 
     def flag(self) -> bool:
         return bool(self.fixed(1))
-
-    def golomb(self, order: int = 0) -> int:
-        for prefix in range(_MAX_PREFIX + 1):
-            if self.flag():
-                return (1 << prefix + order | self.fixed(prefix + order)) - (1 << order)
-        raise StreamError("the side information holds a number that is too long")
-
-    def ratio(self) -> Fraction:
-        return Fraction(self.golomb(4) + 1, self.golomb() + 1)

@@ -1,4 +1,4 @@
-"""A message's header: the output's format, and each frame's duration and whether it is coded."""
+"""Writes a message's header: the output's format, and each frame's duration and whether it is coded."""
 
 from __future__ import annotations
 
@@ -7,9 +7,8 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from sr_codec.errors import StreamError
 from sr_codec.frame import Colour, VideoFormat
-from sr_codec.side_info.bits import BitReader, BitWriter
+from sr_codec.side_info.bits import BitWriter
 from sr_codec.side_info.group import CODED_MODES, Group
 
 FRAME_RATES = tuple(map(Fraction, ("30", "25", "30000/1001", "24", "24000/1001", "60", "50")))
@@ -33,22 +32,6 @@ def write(bits: BitWriter, group: Group) -> None:
         _write_durations(bits, group.durations)
 
 
-def read(bits: BitReader) -> Group:
-    """Return the group without its sections."""
-    mode = CODED_MODES[bits.fixed(1)]
-    format = _read_format(bits)
-    count = bits.fixed(8) + 1
-    lead = bits.golomb()
-    coded = _read_coded(bits, count)
-    durations = _read_durations(bits, count) if bits.flag() else (1 / format.frame_rate,) * count
-    if max(durations) > MAX_DURATION:
-        raise StreamError(f"the side information shows a frame for more than {MAX_DURATION} s")
-    try:
-        return Group(mode, format, durations, coded, lead)
-    except ValueError as error:
-        raise StreamError(f"the side information is not valid: {error}") from error
-
-
 def _write_format(bits: BitWriter, format: VideoFormat) -> None:
     unit = 8 if bits.flag(format.width % 8 == format.height % 8 == 0) else 1
     bits.golomb(format.width // unit - 1, 6)
@@ -66,27 +49,6 @@ def _write_format(bits: BitWriter, format: VideoFormat) -> None:
         bits.fixed(abs(format.rotation), 9)
 
 
-def _read_format(bits: BitReader) -> VideoFormat:
-    unit = 8 if bits.flag() else 1
-    width, height = (bits.golomb(6) + 1) * unit, (bits.golomb(6) + 1) * unit
-    rate_index = bits.fixed(3)
-    frame_rate = FRAME_RATES[rate_index] if rate_index < len(FRAME_RATES) else _read_ratio(bits)
-    colour = _read_colour(bits)
-    if not bits.flag():
-        return VideoFormat(width, height, frame_rate, colour=colour)
-    bit_depth = 10 if bits.flag() else 8
-    pixel_aspect = _read_ratio(bits)
-    rotation = (-1 if bits.flag() else 1) * bits.fixed(9)
-    return VideoFormat(width, height, frame_rate, bit_depth, pixel_aspect, rotation, colour)
-
-
-def _read_ratio(bits: BitReader) -> Fraction:
-    ratio = bits.ratio()
-    if max(ratio.numerator, ratio.denominator) > MAX_TERM:
-        raise StreamError("the side information holds a ratio that is out of range")
-    return ratio
-
-
 def _write_colour(bits: BitWriter, colour: Colour) -> None:
     if colour in _COLOURS:
         bits.fixed(_COLOURS.index(colour), 2)
@@ -95,15 +57,6 @@ def _write_colour(bits: BitWriter, colour: Colour) -> None:
     for code_point in (colour.primaries, colour.transfer, colour.matrix):
         bits.golomb(code_point, 2)
     bits.flag(colour.full_range)
-
-
-def _read_colour(bits: BitReader) -> Colour:
-    if (index := bits.fixed(2)) < len(_COLOURS):
-        return _COLOURS[index]
-    primaries, transfer, matrix = code_points = [bits.golomb(2) for _ in range(3)]
-    if max(code_points) > 255:
-        raise StreamError("the side information holds a colour tag that is out of range")
-    return Colour(primaries, transfer, matrix, bits.flag())
 
 
 def _alternate(count: int) -> tuple[bool, ...]:
@@ -124,17 +77,6 @@ def _write_coded(bits: BitWriter, coded: Sequence[bool]) -> None:
         bits.flags(coded[1:])
 
 
-def _read_coded(bits: BitReader, count: int) -> tuple[bool, ...]:
-    pattern = bits.fixed(2)
-    if pattern == _ALTERNATE:
-        return _alternate(count)
-    coded = [True]
-    while len(coded) < count:
-        implied = pattern == _ALL or (pattern == _SINGLE_DROPS and not coded[-1])
-        coded.append(implied or bits.flag())
-    return tuple(coded)
-
-
 def _write_durations(bits: BitWriter, durations: Sequence[Fraction]) -> None:
     """A rising table of the distinct durations in ticks, then each frame's index into it."""
     ticks_per_second = min(math.lcm(*(duration.denominator for duration in durations)), _FINEST_TICKS)
@@ -146,15 +88,3 @@ def _write_durations(bits: BitWriter, durations: Sequence[Fraction]) -> None:
         bits.golomb(entry - previous - 1, 2)
     for tick in ticks:
         bits.fixed(table.index(tick), (len(table) - 1).bit_length())
-
-
-def _read_durations(bits: BitReader, count: int) -> tuple[Fraction, ...]:
-    ticks_per_second = bits.golomb(10) + 1
-    size = bits.golomb() + 1
-    if size > count or ticks_per_second > _FINEST_TICKS:
-        raise StreamError("the side information's table of durations is out of range")
-    table = list(itertools.accumulate(bits.golomb(2) + 1 for _ in range(size)))
-    indices = [bits.fixed((size - 1).bit_length()) for _ in range(count)]
-    if max(indices) >= size:
-        raise StreamError("the side information names a duration that is not in its table")
-    return tuple(Fraction(table[index], ticks_per_second) for index in indices)

@@ -1,4 +1,7 @@
-"""A group as bytes: version, header, tagged sections and checksums. docs/stream-format.md is the specification."""
+"""A group as bytes: version, header, tagged sections and checksums. docs/stream-format.md is the specification.
+
+Messages are written here, and read by the decoder library.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +10,15 @@ import itertools
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from sr_codec.errors import NewerStreamError, StreamError
-from sr_codec.frame import Packet
+from sr_codec import _side_info
+from sr_codec.errors import StreamError
+from sr_codec.frame import Colour, Packet, VideoFormat
 from sr_codec.side_info import header
-from sr_codec.side_info.bits import BitReader, BitWriter
-from sr_codec.side_info.group import Group
+from sr_codec.side_info.bits import BitWriter
+from sr_codec.side_info.group import CODED_MODES, Group
 
 if TYPE_CHECKING:
     from sr_codec.base import BaseCodec
@@ -29,39 +34,28 @@ def pack(group: Group) -> bytes:
     bits.fixed(group.version, _VERSION_BITS)
     header.write(bits, group)
     head = bits.to_bytes()
-    return seal(head + header_check(head) + _pack_sections(group.sections))
+    return seal(head + bytes([zlib.crc32(head) & 0xFF]) + _pack_sections(group.sections))
 
 
 def unpack(message: bytes) -> Group:
     """Raise NewerStreamError for a whole message of a later version, and StreamError for any other fault."""
-    body = message[:-_CHECKSUM_BYTES]
-    if not body or seal(body) != message:
-        raise StreamError("the side information fails its checksum")
-    if (version := BitReader(body).fixed(_VERSION_BITS)) > VERSION:
-        raise NewerStreamError(
-            f"the side information has version {version}, and this sr-codec reads up to {VERSION}: upgrade sr-codec"
-        )
-    group, rest = unpack_header(body)
-    return replace(group, sections=_unpack_sections(rest))
+    group, fault = salvage(message)
+    if fault or not group:
+        raise StreamError(fault)
+    return group
 
 
-def unpack_header(message: bytes) -> tuple[Group, bytes]:
-    """Return the group without sections, and the bytes after the header.
+def salvage(message: bytes) -> tuple[Group | None, str | None]:
+    """Return the group and the message's fault, if it has one. Raise NewerStreamError as `unpack` does.
 
-    The header has a check of its own, so that size and timing outlive damage to the sections.
+    The header has a check of its own, so a damaged message can still give a group, though one without sections.
     """
-    group, end = read_header(message)
-    if message[end : end + 1] != header_check(message[:end]):
-        raise StreamError("the side information's header fails its checksum")
-    return group, message[end + 1 :]
-
-
-def read_header(message: bytes) -> tuple[Group, int]:
-    """Return the group without sections, unchecked, and the length of its header."""
-    bits = BitReader(message)
-    if not 1 <= (version := bits.fixed(_VERSION_BITS)) <= VERSION:
-        raise StreamError("the side information has no valid version")
-    return replace(header.read(bits), version=version), bits.bytes_read
+    fields, sections, fault = _side_info.read_message(message)
+    if fields is None:
+        return None, fault
+    durations = tuple(Fraction(ticks, fields["ticks_per_second"]) for ticks in fields["durations"])
+    mode, coded = CODED_MODES[fields["adaptive"]], tuple(fields["coded"])
+    return Group(mode, _format_of(fields), durations, coded, fields["lead"], sections, fields["version"]), fault
 
 
 def attach(codec: BaseCodec, packet: Packet, group: Group) -> Packet:
@@ -74,8 +68,16 @@ def seal(body: bytes) -> bytes:
     return body + binascii.crc_hqx(body, 0xFFFF).to_bytes(_CHECKSUM_BYTES)
 
 
-def header_check(head: bytes) -> bytes:
-    return bytes([zlib.crc32(head) & 0xFF])
+def _format_of(fields: _side_info.Header) -> VideoFormat:
+    return VideoFormat(
+        fields["width"],
+        fields["height"],
+        Fraction(*fields["frame_rate"]),
+        fields["bit_depth"],
+        Fraction(*fields["pixel_aspect"]),
+        fields["rotation"],
+        Colour(*fields["colour"]),
+    )
 
 
 def _pack_sections(sections: Mapping[int, bytes]) -> bytes:
@@ -89,19 +91,3 @@ def _pack_sections(sections: Mapping[int, bytes]) -> bytes:
         if bits.flag(tag != tags[-1]):
             bits.golomb(len(sections[tag]), 3)
     return bits.to_bytes() + b"".join(sections[tag] for tag in tags)
-
-
-def _unpack_sections(data: bytes) -> dict[int, bytes]:
-    if not data:
-        return {}
-    bits = BitReader(data)
-    lengths = {}
-    tag = bits.golomb() + 1
-    while bits.flag():
-        lengths[tag] = bits.golomb(3)
-        tag += bits.golomb() + 1
-    lengths[tag] = len(data) - bits.bytes_read - sum(lengths.values())
-    if lengths[tag] < 0:
-        raise StreamError("a section of the side information runs past its end")
-    edges = itertools.pairwise(itertools.accumulate(lengths.values(), initial=bits.bytes_read))
-    return {tag: data[start:end] for tag, (start, end) in zip(lengths, edges, strict=True)}

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
 
@@ -13,7 +12,7 @@ from round_trips import Coded, falls, plain
 
 from sr_codec import base, side_info
 from sr_codec.adaptive import recipe as section
-from sr_codec.adaptive.decoder import reconstruct
+from sr_codec.adaptive.decoder import GroupDecoder
 from sr_codec.adaptive.decoder.network import NETWORKS
 from sr_codec.adaptive.encoder.classes import segment
 from sr_codec.adaptive.encoder.job import started
@@ -109,8 +108,7 @@ def test_unchanged_blocks_keep_their_pixels():
         recipe = section.Recipe(1, 8, reuse, strengths=(10, 20) * 4)
         sections = {section.TAG: section.write(recipe, clip.format, 8)}
         group = side_info.Group("adaptive", clip.format, (Fraction(1, 30),) * 8, (True,) * 8, 0, sections)
-        with ThreadPoolExecutor(2) as pool:
-            return [planes[0][:, 64:] for planes in reconstruct(group, frames, pool)][-2:]
+        return [planes[0][:, 64:] for planes in GroupDecoder(2).reconstruct(group, frames)][-2:]
 
     np.testing.assert_array_equal(*last_two(reuse=True))
     assert not np.array_equal(*last_two(reuse=False))

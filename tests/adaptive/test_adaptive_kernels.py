@@ -10,8 +10,17 @@ from sr_codec.adaptive.decoder import scaling, working
 from sr_codec.adaptive.decoder.filters import apply_filter
 from sr_codec.adaptive.decoder.interpolation import interpolated, midway_motion
 from sr_codec.adaptive.decoder.motion import MotionField, pyramid, search
-from sr_codec.adaptive.decoder.network import NETWORKS, conditions, details, fits_kernels, network_numbered
-from sr_codec.adaptive.encoder.downscale import downscale
+from sr_codec.adaptive.decoder.network import (
+    FOLDER,
+    NETWORKS,
+    Network,
+    conditions,
+    details,
+    fits_kernels,
+    network_numbered,
+)
+from sr_codec.adaptive.decoder.schedule import frame_pool
+from sr_codec.adaptive.encoder.downscale import downscale, lanczos, quantise_taps
 from sr_codec.adaptive.encoder.least_squares import fit, moments
 from sr_codec.adaptive.encoder.prefilter import prefilter
 from sr_codec.adaptive.recipe import Filter, Recipe
@@ -40,9 +49,20 @@ def test_working_planes_hold_any_picture_exactly(bit_depth):
 
 
 def test_upscaler_taps_do_not_hang_on_the_last_bits_of_a_sine():
-    weights = scaling.lanczos(np.arange(-3, 5) - np.arange(64)[:, None] / 64)
+    weights = lanczos(np.arange(-3, 5) - np.arange(64)[:, None] / 64)
     scaled = weights / weights.sum(1, keepdims=True) * 16384
     assert abs(scaled % 1 - 0.5).min() > 1e-6
+
+
+def test_the_upscaler_has_the_taps_of_its_formula_at_every_phase():
+    """At 128 times the width, every second output has the next phase."""
+    taps = quantise_taps(lanczos(np.arange(-3, 5) - np.arange(64)[:, None] / 64)).astype(int)
+    luma, chroma = np.full((2, 16), 256, np.uint16), np.zeros((1, 8), np.uint16)
+    luma[:, 8] = 1000
+    row = scaling.upscale((luma, chroma, chroma), (16 * 128, 2))[0][0]
+    for first in range(1, 9):
+        across = ((16 * luma[0, first : first + 8].astype(int) * taps + 16384) >> 15).sum(1)
+        np.testing.assert_array_equal(row[128 * (first + 3) + 64 :: 2][:64], ((across + 1) >> 1).clip(0, 4095))
 
 
 def test_upscaler_keeps_a_ramp_in_place():
@@ -178,6 +198,25 @@ def test_network_equals_its_description(number, level):
         np.testing.assert_array_equal(got, wanted)
 
 
+@pytest.mark.parametrize(("number", "name"), NETWORKS.items())
+def test_the_library_holds_the_network_of_each_file(number, name):
+    np.testing.assert_equal(vars(network_numbered(number)), vars(Network.load(FOLDER / f"{name}.npz")))
+
+
+def test_helpers_take_bands_of_a_large_frame_and_change_no_sample():
+    size, network = (64, 1024), network_numbered(1)
+    pictures = [view((n, -2 * n), (48, 768)) for n in range(2)]
+
+    def steps():
+        before, after = (scaling.upscale(picture, size) for picture in pictures)
+        merged = network.run(before, [after[0]] * 4, conditions(15, 4, [14] * 4), np.ones((32, 2), np.uint8))
+        cleaned = prefilter((before, pyramid(before[0])), [(after, pyramid(after[0]))], 8, 16)
+        return merged, cleaned, interpolate(before, after, 8), downscale(pictures[0], (32, 512))
+
+    with frame_pool(8, (3840, 2160)) as pool:
+        np.testing.assert_equal(pool.submit(steps).result(), steps())
+
+
 def test_an_unknown_cpu_level_is_refused():
     with pytest.raises(SettingsError, match="SR_CODEC_CPU is 'mmx'"):
         working.cap_cpu("mmx")
@@ -186,8 +225,8 @@ def test_an_unknown_cpu_level_is_refused():
 def test_kernels_refuse_arrays_that_do_not_match():
     plane = np.zeros((16, 32), np.int16)
     with pytest.raises(ValueError, match="differ in size"):
-        kernels.highpass(np.zeros((16, 16), np.int16), plane)
+        kernels.details((plane.copy(),) * 3, working.blank((32, 16)))
     with pytest.raises(ValueError, match="motion field"):
-        kernels.warp(plane.copy(), plane, np.zeros((1, 1, 2), np.int16), 16, 2, None)
+        kernels.warp(plane.copy(), plane, np.zeros((1, 1, 2), np.int16), 16, False, None)
     with pytest.raises(ValueError, match="no filter"):
-        kernels.filter(plane.copy(), plane, [], np.zeros((3, 6), np.int16), np.full((1, 1), 3, np.uint8), 32)
+        kernels.filter(plane.copy(), plane, [], [(), ()], np.full((1, 1), 3, np.uint8), False)

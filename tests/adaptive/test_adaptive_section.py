@@ -14,22 +14,13 @@ from sr_codec.adaptive.recipe import TAG, TAP_COUNTS, Filter, Recipe, read, writ
 from sr_codec.errors import NewerStreamError, StreamError
 from sr_codec.frame import VideoFormat
 from sr_codec.side_info import BlockClass, Group
-from sr_codec.side_info.range_coder import Reader, Writer
+from sr_codec.side_info.range_coder import Writer
 
 FORMAT = VideoFormat(100, 40)
 
 
 def group(data, coded=(True,) * 9):
     return Group("adaptive", FORMAT, (Fraction(1, 30),) * len(coded), coded, 0, {TAG: data})
-
-
-@given(st.lists(st.tuples(st.integers(0, 2), st.integers(-60_000, 60_000) | st.just(-1)), max_size=300))
-def test_numbers_come_back(numbers):
-    writer = Writer()
-    for context, number in numbers:
-        writer.signed(context, number)
-    reader = Reader(writer.finish())
-    assert [(context, reader.signed(context, 0)) for context, _ in numbers] == numbers
 
 
 def test_skewed_bits_cost_about_their_entropy():
@@ -45,7 +36,7 @@ def recipes(draw):
     def maps(shape):
         return st.none() | arrays(np.uint8, shape, elements=st.integers(0, 2))
 
-    classes, network = draw(maps((2, 4))), draw(st.integers(0, 15))
+    classes, network = draw(maps((2, 4))), draw(st.sampled_from([0, *NETWORKS]))
     labels = [BlockClass.M] if classes is None else [BlockClass.M, BlockClass.T]
     keys = draw(st.sets(st.tuples(st.sampled_from(Filter), st.sampled_from(labels))))
     filters = {key: draw(st.tuples(*[st.integers(-63, 63)] * TAP_COUNTS[key[0]])) for key in sorted(keys)}

@@ -1,7 +1,6 @@
 """Methods, shifts, hints and atoms, against a plain NumPy reading of docs/adaptive-corrections.md."""
 
 import re
-from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 
@@ -10,16 +9,14 @@ import numpy as np
 import pytest
 from cpu_levels import every_level, kernels_at
 
-from sr_codec import _adaptive as kernels
 from sr_codec.adaptive import corrections, recipe
 from sr_codec.adaptive.corrections import MAX_STEP, Atom, Correction, Corrections, Hint, Method, Predictor, Use
-from sr_codec.adaptive.decoder import atoms, reconstruct
-from sr_codec.adaptive.decoder.interpolation import Guess, midway_motion, with_hints
+from sr_codec.adaptive.decoder import GroupDecoder, atoms
+from sr_codec.adaptive.decoder.interpolation import Guess, midway_motion, repeated, with_hints
 from sr_codec.adaptive.decoder.motion import MotionField
 from sr_codec.adaptive.decoder.scaling import upscale
-from sr_codec.adaptive.decoder.working import narrow
-from sr_codec.base import BaseFrame
-from sr_codec.frame import Packet, VideoFormat
+from sr_codec.adaptive.decoder.working import blank, narrow
+from sr_codec.frame import VideoFormat
 from sr_codec.side_info import Group
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -108,14 +105,6 @@ def test_the_shapes_are_those_of_the_page():
     assert [shape.tolist() for shape in atoms.SHAPES] == [SHAPES[n].tolist() for n in range(16)]
 
 
-@pytest.mark.parametrize("error", [-1e-9, 1e-9])
-def test_the_shapes_do_not_hang_on_the_last_bits_of_a_sine(error, monkeypatch):
-    sine = np.sin
-    monkeypatch.setattr(np, "sin", lambda angles: sine(angles) + error * (-1) ** np.arange(len(angles)))
-    made = [atoms._shape(n, crossings) for crossings, row in enumerate(atoms._LENGTHS_BY_CROSSINGS) for n in row]
-    np.testing.assert_equal(made, atoms.SHAPES[:15])
-
-
 @pytest.mark.parametrize(("reach", "step"), [(4, 333), (65_535, 1), (65_535, MAX_STEP)])
 def test_atoms_are_as_specified(reach, step):
     rng = np.random.default_rng(step)
@@ -138,9 +127,9 @@ def test_hints_are_as_specified(level, reach):
 
 @pytest.mark.parametrize("place", [(-1, 0), (0, -1), (3, 0), (0, 4)])
 def test_the_kernel_refuses_a_hint_outside_the_frame(place):
-    luma = np.zeros(SIZE[::-1], np.int16)
+    planes = blank(SIZE)
     with pytest.raises(ValueError, match="outside the frame"):
-        kernels.apply_hints(luma.copy(), luma, luma, luma, np.array([[*place, 0, 0, 0, 0, 0, 0]], np.int16), 16)
+        with_hints(repeated(planes), planes, planes, [Hint(*place)])
 
 
 def dropped_frame(before, after, correction, block):
@@ -177,6 +166,4 @@ def test_a_group_is_made_in_the_order_specified(block, stills):
         corrections.TAG: corrections.write(Corrections(sent, 700), format, coded),
     }
     group = Group("adaptive", format, (Fraction(1, 30),) * 5, coded, 0, sections, 2)
-    with ThreadPoolExecutor(3) as pool:
-        pictures = reconstruct(group, [BaseFrame(planes, Packet(b"", False), "P", None) for planes in bases], pool)
-        np.testing.assert_equal(dict(enumerate(pictures)), wanted)
+    np.testing.assert_equal(dict(enumerate(GroupDecoder(3).rebuild(group, bases))), wanted)

@@ -1,5 +1,6 @@
 import contextlib
 import re
+import zlib
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -10,10 +11,10 @@ from hypothesis import strategies as st
 
 from sr_codec.errors import NewerStreamError, StreamError
 from sr_codec.frame import Colour, VideoFormat
-from sr_codec.side_info import MAX_FRAMES, MAX_LEAD, Group, header, pack, unpack
-from sr_codec.side_info.bits import BitReader, BitWriter
+from sr_codec.side_info import MAX_FRAMES, MAX_LEAD, Group, pack, unpack
+from sr_codec.side_info.bits import BitWriter
 from sr_codec.side_info.header import FRAME_RATES
-from sr_codec.side_info.message import VERSION, seal, unpack_header
+from sr_codec.side_info.message import VERSION, salvage, seal
 
 PLAIN = Group("adaptive", VideoFormat(352, 288), (Fraction(1, 30),) * 21, (True, False) * 10 + (True,))
 WITH_SECTIONS = replace(PLAIN, sections={2: b"\xaa\xbb", 5: b"\xcc"})
@@ -93,7 +94,7 @@ def test_every_flipped_bit_and_every_cut_is_noticed_as_damage():
 
 
 def test_the_header_outlives_damage_behind_it():
-    assert unpack_header(pack(WITH_SECTIONS)[:7])[0] == PLAIN
+    assert salvage(pack(WITH_SECTIONS)[:7]) == (PLAIN, "the side information fails its checksum")
 
 
 def test_a_later_version_asks_for_an_upgrade():
@@ -104,9 +105,12 @@ def test_a_later_version_asks_for_an_upgrade():
 @settings(max_examples=300)
 @given(st.binary(max_size=40))
 def test_any_bytes_give_a_valid_group_or_a_stream_error(data):
-    with contextlib.suppress(StreamError):
-        group = header.read(BitReader(data))
-        assert unpack(pack(group)).coded == group.coded
+    """Each length of header is tried, so that one of them has the right check."""
+    for end in range(len(data)):
+        head = bytes([VERSION << 4 | data[0] & 15]) + data[1 : end + 1]
+        with contextlib.suppress(StreamError):
+            group = unpack(seal(head + bytes([zlib.crc32(head) & 255])))
+            assert unpack(pack(group)).coded == group.coded
 
 
 @pytest.mark.parametrize(("value", "order", "code"), [(0, 0, "1"), (3, 0, "00100"), (5, 2, "01001"), (3, 2, "111")])
@@ -114,4 +118,3 @@ def test_exp_golomb_codes(value, order, code):
     bits = BitWriter()
     bits.golomb(value, order)
     assert bits.to_bytes() == bytes([int(code.ljust(8, "0"), 2)])
-    assert BitReader(bits.to_bytes()).golomb(order) == value

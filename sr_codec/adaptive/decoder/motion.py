@@ -7,20 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sr_codec import _adaptive as kernels
+from sr_codec import _adaptive
 from sr_codec.frame import Plane, Planes
 
 Pyramid = list[Plane]
-_COARSEST_SIDE = 24
 
 
 def pyramid(luma: Plane) -> Pyramid:
-    levels = [luma]
-    while min(levels[-1].shape) >= 2 * _COARSEST_SIDE:
-        half = np.empty((levels[-1].shape[0] // 2, levels[-1].shape[1] // 2), np.int16)
-        kernels.halve(half, levels[-1])
-        levels.append(half)
-    return levels
+    return [luma, *_adaptive.halvings(luma)]
 
 
 @dataclass(frozen=True)
@@ -33,7 +27,7 @@ class MotionField:
     def warp(self, plane: Plane, *, chroma: bool = False, active: Plane | None = None) -> Plane:
         """`plane` read along the vectors, in overlapping blocks. Of a luma, only the `active` blocks need be right."""
         out = np.empty_like(plane)
-        kernels.warp(out, plane, self.vectors, self.block >> chroma, 2 >> chroma, active)
+        _adaptive.warp(out, plane, self.vectors, self.block, chroma, active)
         return out
 
     def warp_all(self, planes: Planes) -> Planes:
@@ -51,5 +45,5 @@ def search(
     """
     rows, columns = own[0].shape
     vectors = np.empty((-(-rows // block), -(-columns // block), 2), np.int16)
-    kernels.search(vectors, own, other, block, bilateral, active)
+    _adaptive.search(vectors, own, other, block, bilateral, active)
     return MotionField(vectors, block)

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sr_codec import _adaptive as kernels
+from sr_codec import _adaptive
+from sr_codec.adaptive.decoder.working import blank, size_of
 from sr_codec.frame import Plane, Planes
 
 NETWORKS = {1: "small", 2: "large", 3: "tiny", 4: "smooth"}
 """By the number that a stream names. Released networks never change; a new one takes a new number."""
 
 FOLDER = Path(__file__).parents[1] / "networks"
+"""Where the build finds the networks that it puts into the decoder library."""
 
 
 class Layer(NamedTuple):
@@ -39,39 +41,39 @@ def fits_kernels(weights: NDArray[np.integer]) -> NDArray[np.bool_]:
 
 def shrinkage(base_width: int, width: int) -> int:
     """The share of the width that the base lacks, in sixteenths: 0 at full size, 8 at half."""
-    return min(max(16 - (32 * base_width + width) // (2 * width), 0), 12)
+    return _adaptive.shrinkage(base_width, width)
 
 
 def conditions(strength: int, shrink: int, neighbours: Sequence[int | None]) -> list[int]:
     """What the first layer's bias depends on. `neighbours` holds their strengths, None where one is missing."""
-    own = [strength - 14, max(8 - strength, 0), max(strength - 14, 0), max(strength - 18, 0)]
-    scale = [4 * (shrink > 0), shrink, max(shrink - 6, 0), shrink * (strength - 14) // 8]
-    others = [(4, 0) if other is None else (0, min(max(other - strength, -4), 4)) for other in neighbours]
-    return [*own, *scale, *(value for pair in others for value in pair)]
+    return _adaptive.conditions(strength, shrink, neighbours)
 
 
 def details(planes: Planes) -> Planes:
-    y, u, v = result = [np.empty_like(plane) for plane in planes]
-    for out, plane in zip(result, planes, strict=True):
-        kernels.highpass(out, plane)
-    return y, u, v
+    result = blank(size_of(planes))
+    _adaptive.details(result, planes)
+    return result
 
 
 @dataclass(frozen=True)
 class Network:
-    """`distances` are those of the neighbours that it reads, in coded frames."""
+    """`distances` are those of the neighbours that it reads, in coded frames. A fitted network keeps the section that
+    it was made from."""
 
     distances: tuple[int, ...]
     layers: tuple[Layer, ...]
     conditioning: NDArray[np.int32]
+    weights_section: bytes | None = None
+
+    @staticmethod
+    def of(distances: Sequence[int], layers: Iterable[Iterable[Any]], conditioning: NDArray[np.int32]) -> Network:
+        return Network(tuple(distances), tuple(map(Layer._make, layers)), conditioning)
 
     def run(self, planes: Planes, neighbours: Sequence[Plane], conditions: Sequence[int], active: Plane) -> Planes:
         """Enhance the 32x32 blocks where `active` is set, under a frame's `conditions`."""
-        first, *rest = self.layers
-        first = first._replace(bias=first.bias + self.conditioning @ np.array(conditions, np.int32))
-        y, u, v = (np.empty_like(plane) for plane in planes)
-        kernels.network((y, u, v), planes, details(planes), neighbours, active, [first, *rest])
-        return y, u, v
+        result = blank(size_of(planes))
+        _adaptive.enhance(result, planes, neighbours, (self.layers, self.conditioning), conditions, active)
+        return result
 
     def save(self, path: Path) -> None:
         arrays = {f"{name}{n}": value for n, layer in enumerate(self.layers) for name, value in layer._asdict().items()}
@@ -89,4 +91,4 @@ class Network:
 
 @cache
 def network_numbered(number: int) -> Network:
-    return Network.load(FOLDER / f"{NETWORKS[number]}.npz")
+    return Network.of(*_adaptive.shipped_network(number))

@@ -4,11 +4,23 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
+
+from sr_codec import _adaptive
 
 T = TypeVar("T")
 _PIXELS_IN_FLIGHT = 6_000_000
+
+
+def frame_pool(threads: int, size: tuple[int, int]) -> ThreadPoolExecutor:
+    """A pool for `results`. Threads beyond the frames that it keeps in flight take bands of those frames' steps."""
+    helpers = _adaptive.Helpers(max(threads - _frames_ahead(size) - 1, 0))
+    return ThreadPoolExecutor(threads, initializer=helpers.join)
+
+
+def _frames_ahead(size: tuple[int, int]) -> int:
+    return min(max(_PIXELS_IN_FLIGHT // (size[0] * size[1]), 2), 8)
 
 
 def results(futures: Iterable[Future[T]], size: tuple[int, int]) -> Iterator[T]:
@@ -16,7 +28,7 @@ def results(futures: Iterable[Future[T]], size: tuple[int, int]) -> Iterator[T]:
 
     The larger the pictures, the fewer, which bounds memory however many threads there are.
     """
-    ahead = min(max(_PIXELS_IN_FLIGHT // (size[0] * size[1]), 2), 8)
+    ahead = _frames_ahead(size)
     pending: deque[Future[T]] = deque()
     for future in futures:
         pending.append(future)
@@ -24,12 +36,6 @@ def results(futures: Iterable[Future[T]], size: tuple[int, int]) -> Iterator[T]:
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
-
-
-def finished(value: T) -> Future[T]:
-    future: Future[T] = Future()
-    future.set_result(value)
-    return future
 
 
 def windows(items: Iterable[T], distances: Sequence[int]) -> Iterator[list[T | None]]:

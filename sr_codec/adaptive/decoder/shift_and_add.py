@@ -27,19 +27,13 @@ def enlarge(picture: Planes, size: Size, strength: int) -> Enlarged:
     return Enlarged(planes, pyramid(planes[0]), strength, shrinkage(picture[0].shape[1], size[0]))
 
 
-def align(
-    own: Enlarged,
-    others: Sequence[Enlarged | None],
-    block: int,
-    wanted: Plane | None = None,
-    searched: Plane | None = None,
-) -> list[Plane]:
+def align(own: Enlarged, others: Sequence[Enlarged | None], block: int, active: Plane | None = None) -> list[Plane]:
     """The lumas of `others`, moved on to the frame; its own for one that is missing, which then adds nothing.
 
-    Only the `wanted` 32x32 blocks are right, and only the `searched` ones get the finest level of the search.
+    Only the `active` 32x32 blocks get the finest level of the search, and only they are right.
     """
     return [
-        search(own.levels, other.levels, block, active=searched).warp(other.planes[0], active=wanted)
+        search(own.levels, other.levels, block, active=active).warp(other.planes[0], active=active)
         if other
         else own.planes[0]
         for other in others

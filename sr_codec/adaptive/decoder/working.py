@@ -17,8 +17,6 @@ Size = tuple[int, int]
 LEVEL = 16
 """One 8-bit level, in working samples."""
 
-WHITE = 4095
-
 # glibc returns freed blocks to the system until it has seen a larger one freed, and fetching each plane's pages anew
 # doubles the time of the lighter kernels. This one is never touched, so it takes no memory.
 np.empty(30 << 20, np.uint8)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections import deque
+from contextlib import closing
 from dataclasses import replace
 
+from sr_codec.adaptive import recipe as section
 from sr_codec.adaptive.corrections import Correction, Corrections, Method
+from sr_codec.adaptive.decoder import GroupDecoder
 from sr_codec.adaptive.decoder.atoms import with_atoms
 from sr_codec.adaptive.decoder.frames import FrameMaker
-from sr_codec.adaptive.decoder.group import GroupBuilder
 from sr_codec.adaptive.decoder.working import widen
 from sr_codec.adaptive.encoder.coded import CodedGroup
 from sr_codec.adaptive.encoder.cost import Price, Regions, region_errors
@@ -17,6 +19,9 @@ from sr_codec.adaptive.encoder.job import Job
 from sr_codec.adaptive.encoder.pursuit import atom_step, find_atoms
 from sr_codec.adaptive.encoder.spool import Spool
 from sr_codec.frame import Planes
+from sr_codec.side_info import Group
+from sr_codec.side_info.message import VERSION
+from sr_codec.side_info.shared import SHARED_TAG
 
 _UPSCALED_BITS = 6
 
@@ -24,8 +29,18 @@ _UPSCALED_BITS = 6
 def choose_corrections(job: Job, group: CodedGroup, maker: FrameMaker, price: Price) -> Corrections:
     chooser = _Chooser(maker, group.source, price, with_atoms=job.preset.atoms)
     pictures = (frame.planes for frame in group.pictures)
-    deque(GroupBuilder(maker, group.coded, chooser, job.pool).pictures(pictures), maxlen=0)
+    with closing(GroupDecoder(job.threads, chooser)) as decoder:
+        deque(decoder.rebuild(_uncorrected(job, group, maker), pictures), maxlen=0)
     return Corrections(chooser.chosen, chooser.step)
+
+
+def _uncorrected(job: Job, group: CodedGroup, maker: FrameMaker) -> Group:
+    """The group as a decoder will get it, but for its corrections."""
+    sections = {section.TAG: section.write(maker.recipe, job.format, len(group.pictures))}
+    if maker.network and maker.network.weights_section is not None:
+        sections[SHARED_TAG] = maker.network.weights_section
+    durations = tuple(duration for _, duration in group.source.times)
+    return Group("adaptive", job.format, durations, group.coded, 0, sections, VERSION)
 
 
 class _Chooser:

@@ -5,12 +5,29 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sr_codec.adaptive.decoder.scaling import LOBES, Axis, lanczos, quantise_taps, resample
-from sr_codec.adaptive.decoder.working import Size, narrow, size_of, widen
+from sr_codec import _adaptive as kernels
+from sr_codec.adaptive.decoder.working import Size, blank, narrow, plane_shapes, size_of, widen
 from sr_codec.frame import Frame, Planes
 
+Axis = tuple[NDArray[np.int32], NDArray[np.int16]]
+"""For each output sample, its first input and its Q14 taps."""
+
+LOBES = 4
 _REACH = 4
+
+
+def lanczos(distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The kernel of the decoder's upscaler."""
+    return np.where(abs(distance) < LOBES, np.sinc(distance) * np.sinc(distance / LOBES), 0)
+
+
+def quantise_taps(weights: NDArray[np.float64]) -> NDArray[np.int16]:
+    """Rows scaled to sum to exactly 2^14; the rounding error goes to the first of the largest taps."""
+    taps: NDArray[np.int16] = np.rint(weights / weights.sum(1, keepdims=True) * 16384).astype(np.int16)
+    taps[np.arange(len(taps)), taps.argmax(1)] += 16384 - taps.sum(1, dtype=np.int16)
+    return taps
 
 
 def _sharpener() -> list[tuple[int, float]]:
@@ -42,7 +59,14 @@ def _least_squares_axis(source: int, target: int, outputs: int) -> Axis:
 
 def downscale(picture: Planes, size: Size) -> Planes:
     """A source picture as working planes of `size`."""
-    return resample(widen(picture), size_of(picture), size, _least_squares_axis)
+    planes, source = widen(picture), size_of(picture)
+    if source == size:
+        return planes
+    result = blank(size)
+    for out, plane, old, new in zip(result, planes, plane_shapes(source), plane_shapes(size), strict=True):
+        down, across = map(_least_squares_axis, old, new, out.shape)
+        kernels.resample(out, plane, across, down)
+    return result
 
 
 def shrink(frame: Frame, size: Size, bit_depth: int) -> Frame:

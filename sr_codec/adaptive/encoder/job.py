@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -13,7 +13,7 @@ from typing import TypeVar
 from threadpoolctl import threadpool_limits
 
 from sr_codec import base
-from sr_codec.adaptive.decoder.schedule import results
+from sr_codec.adaptive.decoder.schedule import frame_pool, results
 from sr_codec.adaptive.decoder.working import Size
 from sr_codec.adaptive.encoder.presets import Preset
 from sr_codec.base.codec import Effort
@@ -85,5 +85,5 @@ class Job:
 def started(format: VideoFormat, settings: EncodeSettings, preset: Preset) -> Iterator[Job]:
     threads = settings.threads or usable_cores()
     # The pool fills the cores. BLAS threads would only spin, and their number would change the sums.
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
+    with threadpool_limits(1, "blas"), frame_pool(threads, (format.width, format.height)) as pool:
         yield Job(format, settings, preset, pool, threads)

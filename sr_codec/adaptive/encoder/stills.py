@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sr_codec.adaptive.decoder.artificial_motion import PHASES, SIDES, runs_of, squares
 from sr_codec.adaptive.decoder.scaling import upscale
 from sr_codec.adaptive.decoder.working import LEVEL, narrow, widen
 from sr_codec.adaptive.encoder.downscale import downscale
 from sr_codec.adaptive.encoder.job import Job
 from sr_codec.adaptive.encoder.sizes import base_size
+from sr_codec.adaptive.encoder.still_runs import PHASES, SIDES, runs_of, squares
 from sr_codec.adaptive.recipe import PERIOD, STILL_SIDE, Still, StillMap, stills_shape
 from sr_codec.frame import Frame, Plane, Planes
 

@@ -1,0 +1,8 @@
+nanobind_add_module(_side_info side_info.cpp)
+nanobind_add_module(_adaptive adaptive.cpp decoder.cpp encoder_kernels.cpp sections.cpp steps.cpp)
+foreach(module _side_info _adaptive)
+  target_compile_options(${module} PRIVATE ${SR_CODEC_WARNINGS})
+  target_include_directories(${module} PRIVATE ../adaptive ../decoder)
+  target_link_libraries(${module} PRIVATE sr_codec)
+  install(TARGETS ${module} LIBRARY DESTINATION sr_codec)
+endforeach()
