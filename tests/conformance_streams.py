@@ -44,7 +44,7 @@ class Found:
         return adaptive.read(self.group)
 
     def samples(self):
-        with closing(decoder_of(self.group.mode).GroupDecoder(1)) as decoder:
+        with closing(decoder_of(self.group.mode).open_decoder(1)) as decoder:
             return b"".join(p.tobytes() for planes in decoder.reconstruct(self.group, self.frames) for p in planes)
 
     def differs_with(self, **changes):

@@ -49,6 +49,10 @@ class GroupDecoder:
         self._pool.shutdown()
 
 
+def open_decoder(threads: int) -> GroupDecoder:
+    return GroupDecoder(threads)
+
+
 def reconstruct(group: Group, frames: Iterable[BaseFrame], pool: Executor) -> Iterator[Planes]:
     """Yield a full-size picture for each base frame of a group; after truncation some may be absent.
 

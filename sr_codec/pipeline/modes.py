@@ -48,9 +48,8 @@ class GroupDecoder(Protocol):
 
 
 class ModeDecoder(Protocol):
-    @property
-    def GroupDecoder(self) -> Callable[[int], GroupDecoder]:
-        """Takes the number of threads."""
+    def open_decoder(self, threads: int) -> GroupDecoder:
+        """Close it after use."""
 
     def class_map(self, group: Group) -> ClassMap:
         """Raises StreamError if the group's map is damaged."""

@@ -93,7 +93,7 @@ class Rebuilder:
 
     def _decoder_of(self, group: Group) -> GroupDecoder:
         if group.mode not in self._decoders:
-            self._decoders[group.mode] = decoder_of(group.mode).GroupDecoder(self._threads)
+            self._decoders[group.mode] = decoder_of(group.mode).open_decoder(self._threads)
         return self._decoders[group.mode]
 
     def _keep_weights(self, received: ReceivedGroup) -> None:

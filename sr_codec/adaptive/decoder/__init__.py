@@ -82,6 +82,10 @@ class GroupDecoder:
             yield planes
 
 
+def open_decoder(threads: int) -> GroupDecoder:
+    return GroupDecoder(threads)
+
+
 def class_map(group: Group) -> ClassMap:
     """Blocks that are mostly in artificial motion count as T."""
     recipe = section.read(group)
