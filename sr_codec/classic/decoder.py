@@ -19,7 +19,7 @@ from sr_codec.side_info import BLOCK_SIDE, ClassMap, Group
 if TYPE_CHECKING:
     from sr_codec.base import BaseFrame
 
-__all__ = ["class_map", "reconstruct"]
+__all__ = ["class_map", "open_decoder", "reconstruct"]
 
 _MACROBLOCK_SIDE = BLOCK_SIDE // 2
 _SUBPEL = 16

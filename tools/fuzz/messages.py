@@ -1,9 +1,8 @@
-"""The atheris harness for the side information. tools/fuzz/run builds the sanitized kernels and starts it.
+"""The atheris harness for the package's handling of messages, and classic mode. tools/fuzz/run starts it.
 
 An input is a few bytes of choices and then a message without its checksums, which the harness adds. The message goes
 either into a conformance stream and through the whole decoder, or straight to its mode with made-up base frames.
-In place of a message, an input can hold weights or corrections alone, which replace those of the stream's first one:
-a mutation can then change their length without breaking the directory.
+The decoder library has a fuzzer of its own, which follows its coverage: tools/fuzz/library.
 """
 
 from __future__ import annotations
@@ -12,9 +11,9 @@ import importlib.util
 import json
 import logging
 import sys
+import zlib
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from itertools import islice, pairwise
 from pathlib import Path
@@ -24,22 +23,17 @@ import atheris  # type: ignore[import-untyped]
 import numpy as np
 
 
-def load_kernels(build: Path) -> None:
-    """Put the sanitized extensions in place of the installed ones, before anything imports those."""
-    for name in ("_classic", "_adaptive"):
-        spec = importlib.util.spec_from_file_location(f"sr_codec.{name}", next(build.rglob(f"{name}.*.so")))
-        assert spec and spec.loader
-        sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
+def load_classic_kernels(build: Path) -> None:
+    """Put the sanitized extension in place of the installed one, before anything imports that."""
+    spec = importlib.util.spec_from_file_location("sr_codec._classic", next(build.rglob("_classic.*.so")))
+    assert spec and spec.loader
+    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
 
 
-load_kernels(Path(sys.argv[1]))
-# The range coder's coverage says nothing, and counting it slows the reading of weights.
-with atheris.instrument_imports(
-    include=["sr_codec"], exclude=["sr_codec.side_info.range_coder"], enable_loader_override=False
-):
-    from sr_codec import _adaptive, base
-    from sr_codec.adaptive import corrections
+load_classic_kernels(Path(sys.argv[1]))
+with atheris.instrument_imports(include=["sr_codec"], enable_loader_override=False):
+    from sr_codec import base
     from sr_codec.adaptive import decoder as adaptive
     from sr_codec.classic import decoder as classic
     from sr_codec.classic.section import base_shape
@@ -48,27 +42,22 @@ with atheris.instrument_imports(
     from sr_codec.media.packet_source import PacketSource
     from sr_codec.pipeline.decoding import decode_packets
     from sr_codec.side_info import Group, message
-    from sr_codec.side_info.shared import SHARED_TAG
 
 STREAMS = Path(__file__).resolve().parents[2] / "streams"
 MAX_SIZE = (160, 160)
 MAX_PACKETS = 10
-LONE_SECTIONS = (SHARED_TAG, corrections.TAG)
+LONGEST_HEADER = 64
 MODES = {"classic": classic, "adaptive": adaptive}
 VECTOR = [("source", "i4"), ("w", "u1"), ("h", "u1"), ("dst_x", "i2"), ("dst_y", "i2")]
 VECTOR += [("motion_x", "i4"), ("motion_y", "i4"), ("motion_scale", "u2")]
-POOL = ThreadPoolExecutor(1)
 
 
 class Choices(NamedTuple):
     stream: int
     """Odd for made-up frames."""
-    level: int
     frames: int
     width: int
     height: int
-    tag: int = 0
-    """One of LONE_SECTIONS if the rest of the input is that section."""
 
 
 class Sample(NamedTuple):
@@ -77,9 +66,6 @@ class Sample(NamedTuple):
 
     def messages(self) -> Iterator[bytes]:
         return (payload for packet in self.packets for payload in self.codec.extract(packet.data))
-
-    def first_group(self) -> Group:
-        return message.unpack(next(self.messages()))
 
 
 def samples() -> Iterator[Sample]:
@@ -97,27 +83,17 @@ def write_seeds(corpus: Path) -> None:
         for order, payload in enumerate(sample.messages()):
             made_up = (number + order) % 2
             frames = 8 if order % 2 else 2  # most of the time goes into pixels
-            choices = Choices(2 * number + made_up, number, frames, 0, 0)
+            choices = Choices(2 * number + made_up, frames, 0, 0)
             (corpus / f"seed-{number}-{order}").write_bytes(bytes(choices) + payload[:-2])
-        for tag, section in sample.first_group().sections.items():
-            if tag in LONE_SECTIONS:
-                choices = Choices(2 * number + 1, number, 1, 0, 0, tag)
-                (corpus / f"seed-{number}-section-{tag}").write_bytes(bytes(choices) + section)
 
 
 def sealed(body: bytes) -> bytes:
     """`body` with both of its checksums made right, as far as its header can be read."""
-    with suppress(StreamError):
-        _, end = message.read_header(body)
-        body = body[:end] + message.header_check(body[:end]) + body[end + 1 :]
+    for end in range(1, min(len(body), LONGEST_HEADER)):
+        head = body[:end] + bytes([zlib.crc32(body[:end]) & 0xFF])
+        if message.salvage(message.seal(head))[1] is None:
+            return message.seal(head + body[end + 1 :])
     return message.seal(body)
-
-
-def message_of(choices: Choices, rest: bytes) -> bytes:
-    if choices.tag not in LONE_SECTIONS:
-        return sealed(rest)
-    group = SAMPLES[choices.stream // 2 % len(SAMPLES)].first_group()
-    return message.pack(replace(group, sections={**group.sections, choices.tag: rest}, version=message.VERSION))
 
 
 def check(pictures: Sequence[Planes], format: VideoFormat) -> None:
@@ -163,7 +139,8 @@ def through_the_mode(choices: Choices, payload: bytes) -> None:
         return
     mode = MODES[group.mode]
     mode.class_map(group)
-    pictures = list(mode.reconstruct(group, made_up_frames(choices, group), POOL))
+    with closing(mode.open_decoder(1)) as decoder:
+        pictures = list(decoder.reconstruct(group, made_up_frames(choices, group)))
     assert len(pictures) <= len(group.coded)
     check(pictures, group.format)
 
@@ -173,11 +150,9 @@ def try_input(data: bytes) -> None:
     count = len(Choices._fields)
     if len(data) < count:
         return
-    choices, levels = Choices(*data[:count]), _adaptive.levels()
-    # The plain kernels are many times slower than the others, and so get fewer turns.
-    _adaptive.use_level(levels[0] if choices.level == 255 else levels[-1 - choices.level % max(len(levels) - 1, 1)])
+    choices = Choices(*data[:count])
     with suppress(StreamError):
-        (through_the_mode if choices.stream % 2 else through_the_decoder)(choices, message_of(choices, data[count:]))
+        (through_the_mode if choices.stream % 2 else through_the_decoder)(choices, sealed(data[count:]))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Decode the conformance streams with srdec, the decoder library's example, and compare every frame with its hash.
 
-python tools/check_srdec.py SRDEC [--threads 1 3]
+python tools/library/check_srdec.py SRDEC [--threads 1 3]
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-STREAMS = Path(__file__).resolve().parents[1] / "streams"
+STREAMS = Path(__file__).resolve().parents[2] / "streams"
 MARKER = b"FRAME\n"
 
 
