@@ -30,9 +30,12 @@ def obstacle(format: VideoFormat) -> str | None:
 
 
 class VmafMeter:
-    """Takes pairs of luma planes, the only planes that the models look at. Close it after use."""
+    """Takes pairs of luma planes, the only planes that the models look at. Close it after use.
 
-    def __init__(self, format: VideoFormat) -> None:
+    Only one pair in `every` is scored, but all must be added, since a score depends on the motion around its frame.
+    """
+
+    def __init__(self, format: VideoFormat, every: int = 1) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="sr-codec-")
         self._log = Path(self._folder.name, "vmaf.json")
         self._format = format
@@ -44,7 +47,7 @@ class VmafMeter:
             graph.add_buffer(width=format.width, height=format.height, format=self._pixels, time_base=_TICK)
             for _ in range(2)
         ]
-        meter = graph.add("libvmaf", log_fmt="json", log_path=str(self._log), model=_MODELS)
+        meter = graph.add("libvmaf", log_fmt="json", log_path=str(self._log), model=_MODELS, n_subsample=str(every))
         for pad, source in enumerate(self._inputs):
             source.link_to(meter, 0, pad)
         meter.link_to(graph.add("buffersink"))
@@ -58,7 +61,7 @@ class VmafMeter:
         self._drain()
 
     def finish(self) -> dict[str, list[float]]:
-        """The score of every frame, by model."""
+        """The score of each scored frame, by model."""
         for pad in range(2):
             self._inputs[pad].push(None)
         self._drain()
