@@ -14,7 +14,10 @@ from sr_codec.frame import Frame, Packet, Planes, VideoFormat
 
 @dataclass(frozen=True)
 class PlainSettings:
-    """`scaler` is one of swscale's filters, used both ways. `paper_gop` is IBBPBB in place of the encoder's choice."""
+    """`scaler` is one of swscale's filters, used both ways. `paper_gop` is IBBPBB in place of the encoder's choice.
+
+    `preset` is one of the encoder's own, in place of its usual one.
+    """
 
     codec: str
     crf: float | None = None
@@ -22,6 +25,7 @@ class PlainSettings:
     scale: float = 1
     scaler: str = "LANCZOS"
     paper_gop: bool = False
+    preset: str | None = None
 
 
 def encode(frames: Iterable[Frame], format: VideoFormat, settings: PlainSettings) -> Iterator[Packet]:
@@ -39,7 +43,7 @@ def encode(frames: Iterable[Frame], format: VideoFormat, settings: PlainSettings
         crf=settings.crf,
         bitrate=settings.bitrate,
         threads=1,
-        options={},
+        options={"preset": settings.preset} if settings.preset else {},
         keys=() if settings.paper_gop else None,
         paper_gop=settings.paper_gop,
     )
