@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import argparse
 import hashlib
-import json
 import sys
 import tempfile
 from itertools import islice
@@ -15,12 +14,12 @@ from pathlib import Path
 
 import av
 import points
+from points import CLIPS
 from scoring import score
 from systems import RAW_SUFFIXES, SYSTEMS, Ours, pictures_of
 
 from sr_codec import media
 
-CLIPS = json.loads((points.RESULTS / "clips.json").read_text())
 CRF_STEP = 4
 
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import csv
+import json
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 
 RESULTS = Path(__file__).resolve().parents[2] / "results"
+CLIPS = json.loads((RESULTS / "clips.json").read_text())
 COMMITTED_POINTS = RESULTS / "compression.csv"
 RUNGS = ("x264", "x264-4/3", "x264-3/2", "x264-2", "x264-3")
 """The systems that make up the ladder: x264 at full size, and after Lanczos scaling by each factor."""
