@@ -1,4 +1,4 @@
-"""The standard codecs that carry the base stream. Nothing outside this package branches on a codec's name."""
+"""The standard codecs that carry the base stream. The modes and the pipeline never test a codec's name."""
 
 from __future__ import annotations
 
