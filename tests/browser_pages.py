@@ -58,6 +58,13 @@ def showing(page, files, **replaced):
         yield root
 
 
+def scale_timeouts(page, factor):
+    """Call it before the page loads. Short timeouts are left alone, since Playwright polls with them."""
+    page.add_init_script(f"""
+        const later = setTimeout;
+        setTimeout = (call, delay, value) => later(call, delay >= 1000 ? delay * {factor} : delay, value);""")
+
+
 def until(page, condition):
     page.wait_for_function(condition, polling=10)
 

@@ -4,7 +4,17 @@ import random
 import shutil
 
 import pytest
-from browser_pages import REPEATED, needs_chromium, open_page, plain_host, seek, showing, until, until_note_says
+from browser_pages import (
+    REPEATED,
+    needs_chromium,
+    open_page,
+    plain_host,
+    scale_timeouts,
+    seek,
+    showing,
+    until,
+    until_note_says,
+)
 from stock import needs_ffmpeg, pattern, record, tone
 
 from sr_codec.base.annexb import PROJECT_UUID
@@ -50,9 +60,7 @@ def test_a_host_that_lacks_the_library_plays_the_base(page, site):
 def test_the_base_plays_while_the_library_is_slow_to_arrive(page, site):
     held = []
     page.route("**/*.wasm", lambda route: held.append(route))
-    page.add_init_script(
-        "const later = setTimeout; setTimeout = (call, delay, value) => later(call, delay / 10, value)"
-    )
+    scale_timeouts(page, 0.1)
     with showing(page, site):
         assert_plays_the_base(page, "still downloading")
         assert page.evaluate("v.pause(), v.videoHeight") < 48

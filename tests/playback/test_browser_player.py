@@ -7,7 +7,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from browser_pages import REPEATED, as_array, likest_frame, needs_chromium, open_page, plain_host, seek, showing, until
+from browser_pages import (
+    REPEATED,
+    as_array,
+    likest_frame,
+    needs_chromium,
+    open_page,
+    plain_host,
+    scale_timeouts,
+    seek,
+    showing,
+    until,
+)
 from stock import needs_ffmpeg, record, tone
 
 import sr_codec
@@ -115,7 +126,8 @@ def test_it_holds_only_what_is_near_the_clock(page, long_site):
         let asked = 0;
         const post = Worker.prototype.postMessage;
         Worker.prototype.postMessage = function (order, ...rest) {
-          if (order === "next") framesAhead = Math.max(framesAhead, ++asked * 13 / 14 - 30 * (window.v?.currentTime ?? 0));
+          const shown = 30 * (window.v?.currentTime ?? 0);
+          if (order === "next") framesAhead = Math.max(framesAhead, ++asked * 13 / 14 - shown);
           post.call(this, order, ...rest);
         };
         Object.defineProperty(navigator, "hardwareConcurrency", { value: 2 });""")
@@ -172,7 +184,7 @@ def test_both_pictures_have_the_right_shape_turn_and_colours(page, tmp_path, cod
         return picture[height // 4 :: height // 2, width // 4 :: width // 2][:2, :2].astype(float)
 
     wanted = quarters(np.rot90(to_rgb(planes, format).to_ndarray(), format.rotation // 90))
-    page.add_init_script("window.setTimeout = () => 0")  # so that the base waits for its colours on any machine
+    scale_timeouts(page, 100)  # so that the base waits for its colours on any machine
     with showing(page, publish(tmp_path / "quarters.mp4", tmp_path / "site")):
         until(page, f"v.readyState >= 2 && {REBUILT}")
         assert page.evaluate("[v.videoWidth, v.videoHeight]") == size
