@@ -2,7 +2,7 @@
 
     python tools/browser/benchmark.py small.mp4 [MORE.mp4...]
 
-Each stream is one that `sr-codec encode` wrote; a short one is repeated. Each takes about 16 s. Use an idle machine.
+Each stream is one that `sr-codec encode` wrote; a short one is repeated. Each takes about 25 s. Use an idle machine.
 """
 
 from __future__ import annotations
@@ -11,8 +11,10 @@ import argparse
 import itertools
 import math
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import driving
@@ -23,8 +25,10 @@ from sr_codec.media.packet_source import PacketSource
 from sr_codec.playback.publishing import PAGE, publish
 from sr_codec.playback.server import serve
 
-LENGTH_S = 20
-WINDOW_MS = 3000
+COLUMNS = ["Stream", "Video", "Frames in the base", "Relaxed SIMD", "SIMD128", "Shown while playing"]
+LENGTH_S = 40
+WARMING_FRAMES = 16
+WINDOW_MS = 5000
 SETTLING_MS = 3000
 """From the start of playing to the window in which it is measured."""
 
@@ -40,12 +44,14 @@ COUNTERS = """
     CanvasRenderingContext2D.prototype.drawImage = function (...values) {
       counts.drawn++;
       draw.apply(this, values);
-    };
-    window.rateOf = async (name, milliseconds) => {
-      const [count, time] = [counts[name], performance.now()];
-      await new Promise((done) => setTimeout(done, milliseconds));
-      return 1000 * (counts[name] - count) / (performance.now() - time);
     };"""
+
+
+@dataclass(frozen=True)
+class Rates:
+    fps: float
+    cpu_ms: float
+    """For one frame. Other work on the machine changes it much less than the frame rate."""
 
 
 def repeated(stream: Path, duration_s: float, folder: Path) -> Path:
@@ -66,43 +72,63 @@ def counting_page(browser: Browser, address: str, build: str) -> Iterator[Page]:
         yield page
 
 
-def rebuilding_fps(page: Page, frame_rate: float) -> float:
-    """What all workers make together when nothing waits for a clock."""
+def cpu_seconds(browser: Browser) -> float:
+    """Used so far by all the browser's processes."""
+    processes = browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]
+    return float(sum(process["cpuTime"] for process in processes))
+
+
+def rates(browser: Browser, page: Page, counter: str) -> Rates:
+    def reading() -> tuple[int, float, float]:
+        return page.evaluate(f"counts.{counter}"), time.perf_counter(), cpu_seconds(browser)
+
+    before = reading()
+    page.wait_for_timeout(WINDOW_MS)
+    frames, seconds, cpu_s = (now - then for now, then in zip(reading(), before, strict=True))
+    return Rates(frames / seconds, 1000 * cpu_s / frames if frames else math.inf)
+
+
+def start_rebuilding(page: Page, frame_rate: float) -> None:
+    """Has all workers make frames, over and over, with no clock to wait for."""
     times = [(frame + 0.5) / frame_rate for frame in range(int(LENGTH_S * frame_rate))]
-    page.evaluate("document.querySelector('sr-video').remove(), counts.made = 0")
-    return page.evaluate(
-        """async ([times, milliseconds]) => {
+    page.evaluate(
+        """async (times) => {
+            document.querySelector("sr-video").remove();
             const { rebuildFrames } = await import("./tools/browser/rebuild_frames.js");
-            const all = rebuildFrames("video.mp4", times, () => 0);
-            while (counts.made < 4) await Promise.race([all, rateOf("made", 10)]);
-            const [count, time] = [counts.made, performance.now()];
-            await Promise.race([all, rateOf("made", milliseconds)]);
-            return 1000 * (counts.made - count) / (performance.now() - time);
+            counts.made = 0;
+            (async () => { while (true) await rebuildFrames("video.mp4", times, () => 0) })();
         }""",
-        [times, WINDOW_MS],
+        times,
     )
+    page.wait_for_function(f"counts.made >= {WARMING_FRAMES}")
 
 
-def playing_fps(page: Page) -> float:
-    """Rebuilt frames drawn in a second of playing, which starts as soon as the first one is shown."""
+def start_playing(page: Page) -> None:
+    """As soon as the first frame is shown, so that the player has no reserve."""
     page.wait_for_function("document.querySelector('sr-video').showing === 'rebuilt'")
     page.evaluate("document.querySelector('sr-video').play()")
     page.wait_for_timeout(SETTLING_MS)
-    return page.evaluate(f"rateOf('drawn', {WINDOW_MS})")
 
 
 def measure(browser: Browser, stream: Path, folder: Path) -> str:
     info = sr_codec.info(stream)
+    frame_rate = float(info.format.frame_rate)
     files = publish(repeated(stream, info.duration_s, folder), folder / "site")
-    rates = []
+    video = f"{info.format.width}x{info.format.height}, {frame_rate:.4g} fps"
+    cells = [stream.stem, video, f"{info.base_frames / info.frames:.0%}"]
     with serve(driving.resources(files)) as root:
         for build in driving.RELAXED_BUILD, driving.PLAIN_BUILD:
             with counting_page(browser, root + PAGE, build) as page:
-                rates.append(rebuilding_fps(page, float(info.format.frame_rate)))
+                start_rebuilding(page, frame_rate)
+                made = rates(browser, page, "made")
+                cells.append(f"{made.fps:.0f} fps, {made.cpu_ms:.0f} ms")
         with counting_page(browser, root + PAGE, driving.RELAXED_BUILD) as page:
-            rates.append(playing_fps(page))
-    video = f"{info.format.width}x{info.format.height}, {float(info.format.frame_rate):.4g} fps"
-    cells = [video, f"{info.base_frames / info.frames:.0%}", *(f"{rate:.0f} fps" for rate in rates)]
+            start_playing(page)
+            cells.append(f"{rates(browser, page, 'drawn').fps:.0f} fps")
+    return table_row(cells)
+
+
+def table_row(cells: list[str]) -> str:
     return f"| {' | '.join(cells)} |"
 
 
@@ -112,8 +138,7 @@ def main() -> None:
     streams = parser.parse_args().streams
     with driving.chromium() as browser:
         print(f"Chromium {browser.version}\n")
-        print("| Video | Frames in the base | Rebuilt, relaxed SIMD | Rebuilt, SIMD128 | Shown while playing |")
-        print("| --- | --- | --- | --- | --- |")
+        print(table_row(COLUMNS), table_row(["---"] * len(COLUMNS)), sep="\n")
         for stream in streams:
             with tempfile.TemporaryDirectory() as folder:
                 print(measure(browser, stream, Path(folder)), flush=True)

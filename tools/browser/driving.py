@@ -41,4 +41,5 @@ def use_build(page: Page, build: str) -> None:
 def rebuild_frames(page: Page, video: str, times: list[float], use: str) -> list[object]:
     """Calls the function of rebuild_frames.js. `use` is the source of a JavaScript function."""
     module = "(await import('./tools/browser/rebuild_frames.js'))"
-    return page.evaluate(f"async ([video, times]) => {module}.rebuildFrames(video, times, {use})", [video, times])
+    call = f"async ([video, times]) => {module}.rebuildFrames(video, times, {use})"
+    return list(page.evaluate(call, [video, times]))
