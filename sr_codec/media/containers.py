@@ -77,12 +77,12 @@ CONTAINERS = {
 BROWSER_MP4 = replace(
     CONTAINERS[".mp4"],
     video=_names("h264 av1"),
-    audio=_names("aac mp3 flac opus"),
+    audio=_names("aac flac opus"),
     subtitles=frozenset(),
     subtitle_encoder=None,
     has_covers=False,
 )
-"""An MP4 with only what browsers play."""
+"""An MP4 with only what browsers play through Media Source Extensions, which take no MP3 in it."""
 
 
 @dataclass(frozen=True)

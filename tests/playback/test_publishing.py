@@ -76,16 +76,17 @@ def test_times_that_are_missing_or_made_up_come_from_the_messages(copied):
 
 
 @needs_ffmpeg
-def test_sound_that_browsers_lack_is_converted_and_subtitles_are_reported(capsys):
+@pytest.mark.parametrize("sound", ["ac3", "mp3"])
+def test_sound_that_browsers_lack_is_converted_and_subtitles_are_reported(sound, capsys):
     Path("words.srt").write_text("1\n00:00:00,000 --> 00:00:00,200\nHello\n")
     inputs = "-i", STREAMS / "adaptive-10bit-h264.mkv", tone(0.4), "-i words.srt"
-    assert publish(record(Path("film.mkv"), *inputs, "-c:v copy -c:a ac3")) == 0
+    assert publish(record(Path("film.mkv"), *inputs, f"-c:v copy -c:a {sound}")) == 0
     assert [track["codec_name"] for track in ffprobe("site/film.mp4", "stream=codec_name")["streams"]] == [
         "h264",
         "aac",
     ]
     notices = capsys.readouterr().err
-    assert all(words in notices for words in ("from ac3 to aac", "subtitle", "10-bit H.264"))
+    assert all(words in notices for words in (f"from {sound} to aac", "subtitle", "10-bit H.264"))
 
 
 @pytest.mark.parametrize(
