@@ -4,6 +4,7 @@ import { codecOf } from "./codecs.js";
 /** @import { Box } from "./boxes.js" */
 
 const MAX_SAMPLES = 1 << 22; // 19 hours at 60 frames a second
+const TIE_SECONDS = 0.00002; // more than a tick of the usual 90 kHz clock
 
 /**
  * The last index below `count` whose value is at most `limit`, or else 0. The values must not fall.
@@ -47,6 +48,7 @@ export class Track {
     const { ticks, length } = readTicks(tables, this.count);
     const { delay, firstTick, seconds } = readEdits(box.find("edts")?.find("elst"), fieldAfterDates(movieHeader));
     this.times = ticks.map((tick) => delay + (tick - firstTick) / this.timescale);
+    separateTies(this.times);
     this.#sortedTimes = this.times.toSorted();
     this.start = this.#sortedTimes[0];
     const statedEnd = Math.min(this.start + length / this.timescale, delay + seconds);
@@ -70,6 +72,17 @@ export class Track {
   timeAfter(sample, steps) {
     const rank = lastAtMost(this.count, (index) => this.#sortedTimes[index], this.times[sample]);
     return this.#sortedTimes[rank + steps] ?? Infinity;
+  }
+}
+
+/**
+ * Screen recordings can give several frames one time, but the player and the browser tell pictures apart by it.
+ * @param {Float64Array} times
+ */
+function separateTies(times) {
+  let previous = -Infinity;
+  for (const sample of Uint32Array.from(times.keys()).sort((a, b) => times[a] - times[b] || a - b)) {
+    previous = times[sample] = Math.max(times[sample], previous + TIE_SECONDS);
   }
 }
 
