@@ -1,10 +1,10 @@
 """Compile the decoder library to WebAssembly, into sr_codec/playback/web/. Run it after any change to the library.
 
-    python tools/browser/build_library.py [--check-kernels]
+    python tools/browser/build_library.py [--check]
 
 It needs CMake, and Debian's clang-19, lld-19, wasi-libc and libclang-rt-19-dev-wasm32 (or set WASM_CC to another Clang
 for WASI, 17 or newer). The results are committed, so that installing needs none of these. Each records a digest of its
-sources, by which a test notices that it is out of date.
+sources, by which a test notices without a compiler that it is out of date.
 """
 
 from __future__ import annotations
@@ -63,16 +63,28 @@ def clang(name: str, flags: str, output: Path, *sources: Path) -> Path:
     return output
 
 
-def build(name: str, work: Path) -> None:
+def compiled(name: str, work: Path) -> bytes:
     """A build has one kernel level, so the vector kernels take the plain ones' place in the list of levels."""
     networks = work / "networks.c"
     subprocess.run(["cmake", f"-DOUTPUT={networks}", "-P", NATIVE / "embed_networks.cmake"], check=True)
     sources = [*sorted(NATIVE.glob("decoder/*.c")), *sorted(NATIVE.glob("wasm/*.c")), networks]
     flags = f"-DSR_WASM -DSR_LEVEL=plain -DSR_DECODER_ONLY {LINKING} {AS_LIBRARY}"
     module = clang(name, flags, work / name, *sources, KERNELS / "level.c", KERNELS / "levels.c")
+    return module.read_bytes() + sources_section(name)
+
+
+def build(name: str, work: Path) -> None:
     partial = WEB / f".{name}.part"
-    partial.write_bytes(module.read_bytes() + sources_section(name))
+    partial.write_bytes(compiled(name, work))
     print(f"{name}: {partial.replace(WEB / name).stat().st_size:,} bytes")
+
+
+def check(name: str, work: Path) -> None:
+    """One release of Clang and of its C library always gives the same bytes."""
+    if compiled(name, work) != (WEB / name).read_bytes():
+        sys.exit(f"{name} is not what this compiler makes of the sources: run python tools/browser/build_library.py")
+    print(f"{name} is made from these sources", flush=True)
+    check_kernels(name, work)
 
 
 def check_kernels(name: str, work: Path) -> None:
@@ -86,9 +98,9 @@ def check_kernels(name: str, work: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    checking = "in place of building, compare the kernels with the plain ones on extreme inputs (needs the lint extra)"
-    parser.add_argument("--check-kernels", action="store_true", help=checking)
-    step = check_kernels if parser.parse_args().check_kernels else build
+    checking = "write nothing, but compare with the committed builds, and test the kernels (needs the lint extra)"
+    parser.add_argument("--check", action="store_true", help=checking)
+    step = check if parser.parse_args().check else build
     os.environ["PATH"] += os.pathsep + str(Path(sys.executable).parent)  # where tools/run puts CMake
     with tempfile.TemporaryDirectory() as work:
         for name in BUILDS:
