@@ -6,6 +6,7 @@ import http.server
 import io
 import threading
 from contextlib import contextmanager
+from time import monotonic
 
 import numpy as np
 import pytest
@@ -69,6 +70,14 @@ def until(page, condition):
     page.wait_for_function(condition, polling=10)
 
 
+def until_true(page, holds):
+    """For a condition in Python."""
+    deadline = monotonic() + PATIENCE_MS / 1000
+    while not holds():
+        assert monotonic() < deadline
+        page.wait_for_timeout(10)
+
+
 def seek(page, time):
     page.evaluate(
         "time => new Promise(done => { v.addEventListener('seeked', () => done()); v.currentTime = time })", time
@@ -80,12 +89,17 @@ def until_note_says(page, words):
 
 
 @contextmanager
-def plain_host(folder, on_request=lambda path: None):
+def plain_host(folder, on_request=lambda path: None, allows_other_origins=False):
     """Python's own file server, which ignores Range requests. Yields its address."""
 
     class Handler(http.server.SimpleHTTPRequestHandler):
         def log_request(self, *_):
             on_request(self.path)
+
+        def end_headers(self):
+            if allows_other_origins:
+                self.send_header("Access-Control-Allow-Origin", "*")
+            super().end_headers()
 
         def log_message(self, *_):
             pass

@@ -1,5 +1,6 @@
 """<sr-video> in Chromium, when all goes well."""
 
+import shutil
 import threading
 from dataclasses import replace
 from fractions import Fraction
@@ -18,13 +19,16 @@ from browser_pages import (
     seek,
     showing,
     until,
+    until_true,
 )
-from stock import needs_ffmpeg, record, tone
+from PIL import Image
+from stock import ffprobe, needs_ffmpeg, record, tone
 
 import sr_codec
 from sr_codec.media.pictures import to_rgb
 from sr_codec.playback.browsing import FileResource
 from sr_codec.playback.publishing import publish
+from tools.browser import driving
 
 pytestmark = [needs_chromium, needs_ffmpeg]
 
@@ -212,8 +216,54 @@ def test_a_script_can_make_move_change_and_remove_a_player(page, long_site, tmp_
         assert frame_on_canvas(page) == 0
         page.evaluate("v.remove()")
         until(page, "v.readyState === 0 && v.showing === 'base'")
-        while page.workers:
-            page.wait_for_timeout(10)
+        until_true(page, lambda: not page.workers)
+
+
+def test_frames_that_share_a_time_are_all_rebuilt(page, tmp_path):
+    format = sr_codec.VideoFormat(64, 48, Fraction(25))
+    settings = sr_codec.EncodeSettings(preset="fast", keep_frames=True, threads=1)
+    with sr_codec.Encoder(tmp_path / "ties.mp4", format, settings) as encoder:
+        for number, start in enumerate([0, 0, 0, 1, 2, 2, 3]):
+            planes = [np.full((48 // step, 64 // step), 60 + 20 * number, np.uint8) for step in (1, 2, 2)]
+            time = Fraction(start, 25) + Fraction(number, 10**6)  # finer than the file's clock
+            encoder.write(sr_codec.Frame(*planes, time, Fraction(1, 25)))
+    files = publish(tmp_path / "ties.mp4", tmp_path / "site")
+    assert len({packet["pts"] for packet in ffprobe(files[0], "packet=pts")["packets"]}) < 7
+    with showing(page, files):
+        found = driving.rebuild_frames(page, "ties.mp4", [0.02, 0.06, 0.1, 0.14], "frame => frame.samples[0]")
+    assert found == pytest.approx([100, 120, 160, 180], abs=5)
+
+
+def test_the_player_and_the_video_may_come_from_another_origin(page, long_site, tmp_path):
+    with plain_host(long_site[0].parent, allows_other_origins=True) as other, plain_host(tmp_path) as root:
+        markup = f'<script src="{other}sr-video.js"></script><sr-video src="{other}long.mp4"></sr-video>'
+        (tmp_path / "index.html").write_text(markup)
+        open_page(page, root)
+        until(page, REBUILT)
+        assert frame_on_canvas(page) == 0
+
+
+def test_a_poster_stands_in_until_playing_and_preload_none_fetches_nothing(page, long_site, tmp_path):
+    site, requests = shutil.copytree(long_site[0].parent, tmp_path / "site"), []
+    Image.new("RGB", (96, 48), "lime").save(site / "poster.png")
+    markup = (
+        '<script src="sr-video.js"></script><sr-video src="long.mp4" preload="none" poster="poster.png"></sr-video>'
+    )
+    (site / "index.html").write_text(markup)
+
+    def shows_poster():
+        picture = as_array(page.locator("sr-video").screenshot())
+        return np.median(picture, axis=(0, 1)).tolist() == [0, 255, 0]
+
+    with plain_host(site, requests.append) as root:
+        open_page(page, root)
+        until_true(page, shows_poster)
+        assert not [path for path in requests if path.endswith((".mp4", ".wasm"))]
+        page.evaluate("v.preload = 'auto'")
+        until(page, f"v.readyState >= 2 && {REBUILT}")
+        assert shows_poster()
+        page.evaluate("v.play()")
+        until_true(page, lambda: not shows_poster())
 
 
 def test_the_element_is_the_promised_one(page, long_site):

@@ -159,7 +159,7 @@ function showState(host, view) {
   const isComparing = player.classList.contains("comparing");
   const isFull = host.matches(":fullscreen") || player.classList.contains("filling");
   player.classList.toggle("paused", video.paused);
-  player.classList.toggle("unplayed", video.paused && video.currentTime === 0);
+  player.classList.toggle("unplayed", video.paused && video.currentTime === 0 && !video.played.length);
   player.classList.toggle("waiting", video.seeking || (!video.paused && video.readyState < video.HAVE_FUTURE_DATA));
   showButton(view.part("#play"), !video.paused, video.paused ? "Play (k)" : "Pause (k)");
   showButton(view.part("#mute"), video.muted, video.muted ? "Turn sound on (m)" : "Turn sound off (m)");

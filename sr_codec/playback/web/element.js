@@ -18,6 +18,8 @@ const MEDIA_EVENTS = [
 const READ_ONLY_PROPERTIES = ["duration", "paused", "ended", "seeking", "readyState", "buffered", "error"];
 const WRITABLE_PROPERTIES = ["currentTime", "volume", "muted", "playbackRate"];
 const FLAG_ATTRIBUTES = ["controls", "autoplay", "loop"];
+const PASSED_FLAGS = ["autoplay", "loop", "muted"]; // the attributes that the inner video element acts on
+const TEXT_ATTRIBUTES = ["poster", "preload"];
 const LIBRARY_WAIT_MILLISECONDS = 3000;
 
 /** Workers run this same script, and the library lies beside it. Only while it first runs is it the current one. */
@@ -30,7 +32,7 @@ export function defineElement() {
   const script = ownAddress();
 
   class SrVideoElement extends HTMLElement {
-    static observedAttributes = ["src", "autoplay", "loop", "muted"];
+    static observedAttributes = ["src", ...PASSED_FLAGS, ...TEXT_ATTRIBUTES];
 
     #view = new View(this.attachShadow({ mode: "open" }));
     #video = this.#view.video;
@@ -65,12 +67,23 @@ export function defineElement() {
           },
         });
       }
+      for (const name of TEXT_ATTRIBUTES) {
+        Object.defineProperty(this.prototype, name, {
+          get() {
+            return this.getAttribute(name) ?? "";
+          },
+          set(value) {
+            this.setAttribute(name, value);
+          },
+        });
+      }
     }
 
     constructor() {
       super();
       for (const type of MEDIA_EVENTS) this.#video.addEventListener(type, () => this.dispatchEvent(new Event(type)));
       this.#video.addEventListener("resize", () => this.#view.setSize(this.videoWidth, this.videoHeight));
+      this.#view.setReason("idle");
       attachControls(this, this.#view);
     }
 
@@ -111,6 +124,7 @@ export function defineElement() {
     load() {
       this.#unload();
       if (!this.src) return;
+      this.#report("loading");
       const closing = new AbortController();
       this.#loaded = { closing, base: new BasePlayer(this.#video, this.src, closing.signal) };
       this.#open(this.#loaded.base, closing.signal);
@@ -118,7 +132,7 @@ export function defineElement() {
 
     connectedCallback() {
       this.#adoptEarlyProperties();
-      if (!this.#loaded) this.load();
+      this.#loadIfWanted();
     }
 
     /** An element that is only moved within the page is back before this looks, and plays on. */
@@ -128,19 +142,25 @@ export function defineElement() {
 
     /**
      * @param {string} name
-     * @param {string | null} _before
+     * @param {string | null} before
      * @param {string | null} value
      */
-    attributeChangedCallback(name, _before, value) {
-      if (name !== "src") Reflect.set(this.#video, name, value !== null);
-      else if (this.isConnected || this.#loaded) this.load();
+    attributeChangedCallback(name, before, value) {
+      if (name === "src" && before !== null) this.#unload();
+      if (name === "poster") this.#video.poster = value ?? "";
+      if (PASSED_FLAGS.includes(name)) Reflect.set(this.#video, name, value !== null);
+      this.#loadIfWanted();
+    }
+
+    #loadIfWanted() {
+      const waitsForPlay = this.getAttribute("preload") === "none" && !this.hasAttribute("autoplay");
+      if (this.isConnected && !this.#loaded && !waitsForPlay) this.load();
     }
 
     /** A property that was set before this script ran would hide the element's own. */
     #adoptEarlyProperties() {
-      for (
-        const name of ["src", ...FLAG_ATTRIBUTES, ...WRITABLE_PROPERTIES].filter((name) => Object.hasOwn(this, name))
-      ) {
+      const names = [...TEXT_ATTRIBUTES, "src", ...FLAG_ATTRIBUTES, ...WRITABLE_PROPERTIES];
+      for (const name of names.filter((name) => Object.hasOwn(this, name))) {
         const value = Reflect.get(this, name);
         Reflect.deleteProperty(this, name);
         Reflect.set(this, name, value);
@@ -174,7 +194,7 @@ export function defineElement() {
       this.#loaded?.closing.abort();
       this.#loaded = undefined;
       this.#size = undefined;
-      this.#report("loading");
+      this.#report("idle");
     }
 
     /** @param {Format | Reason} shown */

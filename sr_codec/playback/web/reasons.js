@@ -1,6 +1,7 @@
 // Why the base is shown in place of the rebuilt picture, in the words that the viewer reads.
 
 export const REASONS = {
+  idle: "not loaded",
   loading: "loading",
   awaitingLibrary: "the decoder is still downloading",
   late: "catching up",

@@ -34,6 +34,8 @@ video, canvas, #surface { position: absolute; inset: 0; width: 100%; height: 100
 canvas { visibility: hidden; }
 [data-reason="none"] canvas { visibility: inherit; }
 [data-reason="none"]:not(.comparing) video { opacity: 0; }
+:host([poster]) #player.unplayed:not(.comparing) canvas { visibility: hidden; }
+:host([poster]) #player.unplayed:not(.comparing) video { opacity: 1; }
 .comparing canvas { clip-path: inset(0 0 0 var(--divider)); }
 
 .tag { padding: 4px 10px; border-radius: 12px; background: #000b; }
@@ -50,7 +52,7 @@ canvas { visibility: hidden; }
 }
 [data-reason="none"] #note::before { background: #5fd98a; }
 [data-reason="late"] #note { animation: appear 0.2s 0.5s backwards; }
-[data-reason="loading"] #note, .comparing[data-reason="none"] #note, .failed #note { display: none; }
+:is([data-reason="idle"], [data-reason="loading"], .comparing[data-reason="none"], .failed) #note { display: none; }
 @keyframes appear { from { opacity: 0; } }
 
 #failure { display: none; position: absolute; inset: 0; place-content: center; padding: 24px; }

@@ -34,6 +34,21 @@ export function serveFrames() {
   };
 }
 
+/**
+ * A worker's own script must have the page's origin, but it may import one from elsewhere.
+ * @param {URL} script
+ */
+function startWorker(script) {
+  if (script.origin === location.origin) return new Worker(script);
+  const importer = new Blob([`importScripts(${JSON.stringify(script)})`], { type: "text/javascript" });
+  const address = URL.createObjectURL(importer);
+  try {
+    return new Worker(address);
+  } finally {
+    URL.revokeObjectURL(address);
+  }
+}
+
 /** The page's handle on a worker. */
 export class FrameWorker {
   #worker;
@@ -47,7 +62,7 @@ export class FrameWorker {
    * @param {WebAssembly.Module} module
    */
   constructor(script, module) {
-    this.#worker = new Worker(script);
+    this.#worker = startWorker(script);
     this.#worker.onmessage = ({ data }) => this.#waiting.shift()?.resolve(data);
     this.#worker.onerror = (event) => {
       event.preventDefault();
