@@ -26,6 +26,7 @@ from sr_codec.playback.publishing import PAGE, publish
 from sr_codec.playback.server import serve
 
 COLUMNS = ["Stream", "Video", "Frames in the base", "Relaxed SIMD", "SIMD128", "Shown while playing"]
+AV1_TEMPORAL_DELIMITER = b"\x12\x00"  # which containers strip, and a raw stream needs
 LENGTH_S = 40
 WARMING_FRAMES = 16
 WINDOW_MS = 5000
@@ -59,7 +60,9 @@ def repeated(stream: Path, duration_s: float, folder: Path) -> Path:
     with PacketSource(stream) as source:
         path = folder / f"video{source.codec.raw_suffixes[0]}"
         packets = itertools.takewhile(lambda packet: (packet.time or 0) < 2 * LENGTH_S, source.packets())
-        path.write_bytes(b"".join(packet.data for packet in packets) * math.ceil(LENGTH_S / duration_s))
+        opening = AV1_TEMPORAL_DELIMITER if source.codec.name == "av1" else b""
+        once = b"".join(opening + packet.data.removeprefix(opening) for packet in packets)
+    path.write_bytes(once * math.ceil(LENGTH_S / duration_s))
     return path
 
 
