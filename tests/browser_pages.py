@@ -6,6 +6,7 @@ import http.server
 import io
 import threading
 from contextlib import contextmanager
+from time import monotonic
 
 import numpy as np
 import pytest
@@ -58,8 +59,23 @@ def showing(page, files, **replaced):
         yield root
 
 
+def scale_timeouts(page, factor):
+    """Call it before the page loads. Short timeouts are left alone, since Playwright polls with them."""
+    page.add_init_script(f"""
+        const later = setTimeout;
+        setTimeout = (call, delay, value) => later(call, delay >= 1000 ? delay * {factor} : delay, value);""")
+
+
 def until(page, condition):
     page.wait_for_function(condition, polling=10)
+
+
+def until_true(page, holds):
+    """For a condition in Python."""
+    deadline = monotonic() + PATIENCE_MS / 1000
+    while not holds():
+        assert monotonic() < deadline
+        page.wait_for_timeout(10)
 
 
 def seek(page, time):
@@ -73,12 +89,17 @@ def until_note_says(page, words):
 
 
 @contextmanager
-def plain_host(folder, on_request=lambda path: None):
+def plain_host(folder, on_request=lambda path: None, allows_other_origins=False):
     """Python's own file server, which ignores Range requests. Yields its address."""
 
     class Handler(http.server.SimpleHTTPRequestHandler):
         def log_request(self, *_):
             on_request(self.path)
+
+        def end_headers(self):
+            if allows_other_origins:
+                self.send_header("Access-Control-Allow-Origin", "*")
+            super().end_headers()
 
         def log_message(self, *_):
             pass
