@@ -12,10 +12,10 @@ INLINE int hint_window(int i, int side) {
 static void predict_hint(vec out[WINDOW], sr_plane before, sr_plane after, const sr_hint *hint, int x, int y, int unit) {
     const sr_plane planes[2] = {before, after};
     int first = hint->use == SR_USE_AFTER;
-    predict(out, planes[first], 32 * x + unit * hint->vectors[first][0], 32 * y + unit * hint->vectors[first][1], WINDOW);
+    predict(out, planes[first], 32 * x + unit * hint->vectors[first][0], 32 * y + unit * hint->vectors[first][1]);
     if (hint->use != SR_USE_BOTH) return;
     vec second[WINDOW];
-    predict(second, after, 32 * x + unit * hint->vectors[1][0], 32 * y + unit * hint->vectors[1][1], WINDOW);
+    predict(second, after, 32 * x + unit * hint->vectors[1][0], 32 * y + unit * hint->vectors[1][1]);
     for (int j = 0; j < WINDOW; j++) out[j] = v_round(v_add(out[j], second[j]), 1);
 }
 
@@ -27,7 +27,7 @@ static void try_hint(hinted_window *out, sr_plane current, sr_plane guess, sr_pl
     for (int y = 0; y < 2 * side; y += WINDOW)
         for (int x = 0; x < 2 * side; x += WINDOW) {
             vec tile[WINDOW];
-            int16_t ramp[LANES], spare[2][WINDOW * WINDOW];
+            int16_t ramp[LANES], spare[2][SPARE(WINDOW)];
             predict_hint(tile, before, after, hint, out->left + x, out->top + y, side);
             view now = fetch(current, out->left + x, out->top + y, WINDOW, spare[0]);
             view old = fetch(guess, out->left + x, out->top + y, WINDOW, spare[1]);

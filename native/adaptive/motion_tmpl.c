@@ -3,59 +3,103 @@
 #define WINDOW 16
 #define MAX_VECTOR 1000 /* pixels; sixteen times this fits 16 bits */
 
-/* Lanczos-3 at 32 phases, Q8. */
+/* Lanczos-3 at 32 phases, written in Q8. The taps are held negated in Q15, which has -1 but not 1; the two passes of a
+ * prediction cancel the sign. */
+#define TAPS(a, b, c, d, e, f) {-128 * a, -128 * b, -128 * c, -128 * d, -128 * e, -128 * f}
 static const int16_t SUBPEL[32][6] = {
-    {0, 0, 256, 0, 0, 0}, {2, -6, 255, 7, -2, 0}, {3, -12, 255, 14, -4, 0}, {4, -17, 253, 22, -6, 0},
-    {5, -22, 250, 31, -8, 0}, {6, -26, 245, 40, -10, 1}, {7, -29, 240, 49, -12, 1}, {7, -32, 236, 59, -15, 1},
-    {8, -34, 228, 69, -17, 2}, {8, -36, 222, 80, -20, 2}, {8, -37, 213, 91, -22, 3}, {8, -38, 206, 102, -25, 3},
-    {8, -38, 196, 113, -27, 4}, {8, -38, 186, 124, -29, 5}, {7, -37, 177, 135, -31, 5}, {7, -36, 166, 146, -33, 6},
-    {6, -35, 157, 157, -35, 6}, {6, -33, 146, 166, -36, 7}, {5, -31, 135, 177, -37, 7}, {5, -29, 124, 186, -38, 8},
-    {4, -27, 113, 196, -38, 8}, {3, -25, 102, 206, -38, 8}, {3, -22, 91, 213, -37, 8}, {2, -20, 80, 222, -36, 8},
-    {2, -17, 69, 228, -34, 8}, {1, -15, 59, 236, -32, 7}, {1, -12, 49, 240, -29, 7}, {1, -10, 40, 245, -26, 6},
-    {0, -8, 31, 250, -22, 5}, {0, -6, 22, 253, -17, 4}, {0, -4, 14, 255, -12, 3}, {0, -2, 7, 255, -6, 2},
+    TAPS(0, 0, 256, 0, 0, 0), TAPS(2, -6, 255, 7, -2, 0), TAPS(3, -12, 255, 14, -4, 0), TAPS(4, -17, 253, 22, -6, 0),
+    TAPS(5, -22, 250, 31, -8, 0), TAPS(6, -26, 245, 40, -10, 1), TAPS(7, -29, 240, 49, -12, 1), TAPS(7, -32, 236, 59, -15, 1),
+    TAPS(8, -34, 228, 69, -17, 2), TAPS(8, -36, 222, 80, -20, 2), TAPS(8, -37, 213, 91, -22, 3), TAPS(8, -38, 206, 102, -25, 3),
+    TAPS(8, -38, 196, 113, -27, 4), TAPS(8, -38, 186, 124, -29, 5), TAPS(7, -37, 177, 135, -31, 5), TAPS(7, -36, 166, 146, -33, 6),
+    TAPS(6, -35, 157, 157, -35, 6), TAPS(6, -33, 146, 166, -36, 7), TAPS(5, -31, 135, 177, -37, 7), TAPS(5, -29, 124, 186, -38, 8),
+    TAPS(4, -27, 113, 196, -38, 8), TAPS(3, -25, 102, 206, -38, 8), TAPS(3, -22, 91, 213, -37, 8), TAPS(2, -20, 80, 222, -36, 8),
+    TAPS(2, -17, 69, 228, -34, 8), TAPS(1, -15, 59, 236, -32, 7), TAPS(1, -12, 49, 240, -29, 7), TAPS(1, -10, 40, 245, -26, 6),
+    TAPS(0, -8, 31, 250, -22, 5), TAPS(0, -6, 22, 253, -17, 4), TAPS(0, -4, 14, 255, -12, 3), TAPS(0, -2, 7, 255, -6, 2),
 };
+#undef TAPS
 
 typedef struct { const int16_t *data; ptrdiff_t stride; } view;
 typedef struct { int x, y; } point;
+
+/* The samples that `fetch` needs for a square of that side. */
+#define SPARE(side) (2 * (side) * (side))
+
+/* Each row of the copy is the nearest `side` samples of the plane, beside as many repeats of the edge. Copies of a
+ * fixed length compile to a few vector moves. */
+INLINE view fetch_across_edge(sr_plane plane, int x, int y, int side, int16_t *spare) {
+    int nearest = clamp(x, 0, plane.width - side), inside = x < 0 ? side : 0, edge = x < 0 ? 0 : plane.width - 1;
+    for (int j = 0; j < side; j++) {
+        const int16_t *row = row_of(plane, y + j);
+        int16_t *copy = spare + 2 * side * j, repeated = row[edge];
+        for (int i = 0; i < side; i++) copy[side - inside + i] = repeated;
+        memcpy(copy + inside, row + nearest, (size_t)side * sizeof *row);
+    }
+    return (view){spare + inside + clamp(x - nearest, -side, side), 2 * side};
+}
+
+static view fetch_from_narrow_plane(sr_plane plane, int x, int y, int side, int16_t *spare) {
+    for (int j = 0; j < side; j++)
+        for (int i = 0; i < side; i++) spare[j * side + i] = row_of(plane, y + j)[clamp(x + i, 0, plane.width - 1)];
+    return (view){spare, side};
+}
 
 /* The `side` x `side` samples from (x, y); copied to `spare` with repeated edges if they leave the plane. */
 INLINE view fetch(sr_plane plane, int x, int y, int side, int16_t *spare) {
     if (x >= 0 && y >= 0 && x + side <= plane.width && y + side <= plane.height)
         return (view){plane.data + (ptrdiff_t)y * plane.width + x, plane.width};
-    int first = clamp(-x, 0, side), end = clamp(plane.width - x, first, side);
-    for (int j = 0; j < side; j++) {
-        const int16_t *row = row_of(plane, y + j);
-        int16_t *copy = spare + j * side;
-        for (int i = 0; i < first; i++) copy[i] = row[0];
-        if (first < end) memcpy(copy + first, row + x + first, (size_t)(end - first) * sizeof *row);
-        for (int i = end; i < side; i++) copy[i] = row[plane.width - 1];
-    }
-    return (view){spare, side};
+    return plane.width < side ? fetch_from_narrow_plane(plane, x, y, side, spare) : fetch_across_edge(plane, x, y, side, spare);
 }
 
-/* A window at (x, y) in 1/32 pixel. Both passes use negated taps, as Q15 holds -1 but not 1. */
-static void predict(vec out[WINDOW], sr_plane plane, int x, int y, int rows) {
-    int16_t spare[(WINDOW + 5) * (WINDOW + 5)];
+/* A row of blocks reads more rows at once than a CPU follows by itself, so it asks for their later samples. */
+INLINE void prefetch_ahead(sr_plane plane, int x, int y, int rows) {
+    x += 4 * WINDOW;
+    if (x < 0 || y < 0 || x >= plane.width || y + rows > plane.height) return;
+    for (int j = 0; j < rows; j++) __builtin_prefetch(plane.data + (ptrdiff_t)(y + j) * plane.width + x);
+}
+
+INLINE void load_taps(vec taps[6], int phase) {
+#pragma GCC unroll 6
+    for (int k = 0; k < 6; k++) taps[k] = v_set(SUBPEL[phase][k]);
+}
+
+/* The first pass of a prediction. At phase 0 the filter only negates. */
+INLINE void filter_across(vec *out, view in, int phase, int rows) {
+    if (!phase) {
+        for (int j = 0; j < rows; j++) out[j] = v_sub(v_set(0), v_load(in.data + j * in.stride + 2));
+        return;
+    }
+    vec taps[6];
+    load_taps(taps, phase);
+#pragma GCC unroll 1
+    for (int j = 0; j < rows; j++, in.data += in.stride) {
+        vec sum = v_set(0);
+#pragma GCC unroll 6
+        for (int k = 0; k < 6; k++) sum = v_add(sum, v_mul(v_load(in.data + k), taps[k]));
+        out[j] = sum;
+    }
+}
+
+/* One row of the second pass, from six of the first. */
+INLINE vec filter_down(const vec *across, const vec taps[6]) {
+    vec sum = v_set(0);
+#pragma GCC unroll 6
+    for (int k = 0; k < 6; k++) sum = v_add(sum, v_mul(across[k], taps[k]));
+    return v_clamp(sum, 0, SR_WHITE);
+}
+
+/* A window at (x, y) in 1/32 pixel. */
+static void predict(vec out[WINDOW], sr_plane plane, int x, int y) {
+    int16_t spare[SPARE(WINDOW + 5)];
     view in = fetch(plane, (x >> 5) - 2, (y >> 5) - 2, WINDOW + 5, spare);
     if (!((x | y) & 31)) {
-        for (int j = 0; j < rows; j++) out[j] = v_load(in.data + (j + 2) * in.stride + 2);
+        for (int j = 0; j < WINDOW; j++) out[j] = v_load(in.data + (j + 2) * in.stride + 2);
         return;
     }
     vec across[WINDOW + 5], taps[6];
-    for (int k = 0; k < 6; k++) taps[k] = v_set(-128 * SUBPEL[x & 31][k]);
-#pragma GCC unroll 3
-    for (int j = 0; j < rows + 5; j++) {
-        vec sum = v_set(0);
-        for (int k = 0; k < 6; k++) sum = v_add(sum, v_mul(v_load(in.data + j * in.stride + k), taps[k]));
-        across[j] = sum;
-    }
-    for (int k = 0; k < 6; k++) taps[k] = v_set(-128 * SUBPEL[y & 31][k]);
+    filter_across(across, in, x & 31, WINDOW + 5);
+    load_taps(taps, y & 31);
 #pragma GCC unroll 4
-    for (int j = 0; j < rows; j++) {
-        vec sum = v_set(0);
-        for (int k = 0; k < 6; k++) sum = v_add(sum, v_mul(across[j + k], taps[k]));
-        out[j] = v_clamp(sum, 0, SR_WHITE);
-    }
+    for (int j = 0; j < WINDOW; j++) out[j] = filter_down(across + j, taps);
 }
 
 /* One block's search. A vector v matches `from` at the block with `to` at the block + v;
@@ -70,19 +114,30 @@ typedef struct {
     vec inner, outer; /* weights across the eight middle rows and across the others */
 } match;
 
+/* Unrolled any further, the rows' addresses no longer fit the registers. */
 INLINE int weighted_sad(const match *m, view a, view b) {
-    vec sums[2] = {v_set(0), v_set(0)};
-#pragma GCC unroll 16
-    for (int j = 0; j < WINDOW; j++) {
-        int middle = j >= 4 && j < 12;
-        sums[middle] = v_add(sums[middle], v_abs(v_sub(v_load(a.data + j * a.stride), v_load(b.data + j * b.stride))));
+    vec outer = v_set(0), inner = v_set(0);
+#pragma GCC unroll 1
+    for (int j = 0; j < 4; j++, a.data += a.stride, b.data += b.stride) {
+        vec quarters[4];
+#pragma GCC unroll 4
+        for (int n = 0; n < 4; n++) quarters[n] = v_abs(v_sub(v_load(a.data + 4 * n * a.stride), v_load(b.data + 4 * n * b.stride)));
+        outer = v_add(outer, v_add(quarters[0], quarters[3])), inner = v_add(inner, v_add(quarters[1], quarters[2]));
     }
-    return s_total(s_dot(s_dot(s_zero(), sums[0], m->outer), sums[1], m->inner));
+    return s_total(s_dot(s_dot(s_zero(), outer, m->outer), inner, m->inner));
 }
 
 /* The corner of the window of `from` for the whole-pixel vector v. */
 INLINE point origin(const match *m, point v) {
     return m->bilateral ? (point){m->corner.x - (v.x >> 1), m->corner.y - (v.y >> 1)} : m->corner;
+}
+
+/* A cache line is two windows wide, so even columns ask for the upper rows and odd ones for the lower. */
+INLINE void prefetch_match(const match *m, point v, int column) {
+    point at = origin(m, v);
+    at.y += (column & 1) * WINDOW / 2;
+    prefetch_ahead(m->from, at.x, at.y, WINDOW / 2);
+    prefetch_ahead(m->to, at.x + v.x, at.y + v.y, WINDOW / 2);
 }
 
 /* Keeps the whole-pixel vector v if it costs less than the best so far. */
@@ -91,7 +146,7 @@ static void consider(match *m, point v) {
     /* A bilateral search has no picture of its own to check against, so it trusts its neighbours more. */
     int penalty = (m->bilateral ? 4608 : 768) * clamp(abs(v.x - m->predicted.x) + abs(v.y - m->predicted.y), 0, 12);
     if (penalty >= m->cost) return;
-    int16_t spare[2][WINDOW * WINDOW];
+    int16_t spare[2][SPARE(WINDOW)];
     point at = origin(m, v);
     view a = m->bilateral ? fetch(m->from, at.x, at.y, WINDOW, spare[0]) : m->own;
     int cost = penalty + weighted_sad(m, a, fetch(m->to, at.x + v.x, at.y + v.y, WINDOW, spare[1]));
@@ -122,7 +177,7 @@ static void descend(match *m, const point *candidates, int count) {
 /* Two Lucas-Kanade steps from the best whole-pixel vector; the result is in 1/16 pixel. */
 static point lucas_kanade(const match *m) {
     point v = {m->best.x * 16, m->best.y * 16}, at = origin(m, m->best);
-    int16_t spare[(WINDOW + 2) * (WINDOW + 2)];
+    int16_t spare[SPARE(WINDOW + 2)];
     view in = fetch(m->from, at.x - 1, at.y - 1, WINDOW + 2, spare);
     vec gx[WINDOW], gy[WINDOW], a[WINDOW], b[WINDOW]; /* the gradients have a quarter of the samples' scale */
     vsum sxx = s_zero(), sxy = s_zero(), syy = s_zero();
@@ -137,7 +192,7 @@ static point lucas_kanade(const match *m) {
     xx += damping, yy += damping;
     int64_t determinant = xx * yy - xy * xy;
     for (int step = 0; step < 2; step++) {
-        predict(b, m->to, at.x * 32 + v.x * 2, at.y * 32 + v.y * 2, WINDOW);
+        predict(b, m->to, at.x * 32 + v.x * 2, at.y * 32 + v.y * 2);
         vsum sx = s_zero(), sy = s_zero();
         for (int j = 0; j < WINDOW; j++) {
             vec difference = v_sub(a[j], b[j]);
@@ -185,9 +240,10 @@ static void search_level(grid g, grid parent, match m, int block, bool *settled,
             point above = doubled(parent, pc, pr), left = column ? here[-1] : above, top = row ? here[-g.columns] : above;
             m.predicted = (point){median(above.x, left.x, top.x), median(above.y, left.y, top.y)};
             point candidates[] = {m.predicted, {0, 0}, above, left, top, doubled(parent, nc, pr), doubled(parent, pc, nr)};
-            int16_t spare[WINDOW * WINDOW];
+            int16_t spare[SPARE(WINDOW)];
             m.corner = corner_of(column, row, block);
             m.own = fetch(m.from, m.corner.x, m.corner.y, WINDOW, spare);
+            prefetch_match(&m, m.predicted, column);
             if (settled && !is_active(active, m.from, column * block, row * block)) {
                 m.cost = 0, m.best = above;
             } else {
@@ -229,24 +285,45 @@ static void refine(sr_field field, const bool *settled, sr_plane from, sr_plane 
             ptrdiff_t n = (ptrdiff_t)row * field.columns + column;
             int16_t *vector = field.vectors + 2 * n;
             m.corner = corner_of(column, row, field.block), m.best = (point){vector[0], vector[1]};
+            prefetch_match(&m, m.best, column);
             point v = settled[n] ? (point){m.best.x * 16, m.best.y * 16} : lucas_kanade(&m);
             vector[0] = (int16_t)(v.x >> bilateral), vector[1] = (int16_t)(v.y >> bilateral);
         }
 }
 
-/* Adds one block's prediction, under its window of twice the block's side, to the rows at `sums`. */
-INLINE void add_window(int16_t *sums, ptrdiff_t stride, sr_plane in, point at, const int16_t *weights, int side) {
-    int rows = side < WINDOW ? side : WINDOW;
-    for (int y = 0; y < side; y += WINDOW)
-        for (int x = 0; x < side; x += WINDOW) {
-            vec tile[WINDOW];
-            predict(tile, in, at.x + 32 * x, at.y + 32 * y, rows);
-#pragma GCC unroll 8
-            for (int j = 0; j < rows; j++) {
-                int16_t *sum = sums + (y + j) * stride + x;
-                v_store(sum, v_add(v_load(sum), v_mul(tile[j], v_load(weights + (y + j) * 32 + x))));
-            }
+/* Adds one block's prediction, under its window of twice the block's side, to the `upper` and the `lower` rows of sums. */
+INLINE void add_window(int16_t *upper, int16_t *lower, ptrdiff_t stride, sr_plane plane, point at, const int16_t *weights, int block) {
+    int16_t spare[SPARE(2 * WINDOW + 5)];
+    int side = 2 * block;
+    view in = fetch(plane, (at.x >> 5) - 2, (at.y >> 5) - 2, (side > LANES ? side : LANES) + 5, spare);
+    prefetch_ahead(plane, at.x >> 5, (at.y >> 5) + block + 3, block);
+    bool is_whole = !((at.x | at.y) & 31);
+    for (int x = 0; x < side; x += LANES, in.data += LANES) {
+        vec across[2 * WINDOW + 5], taps[6];
+        if (!is_whole) filter_across(across, in, at.x & 31, side + 5);
+        load_taps(taps, at.y & 31);
+        for (int top = 0; top < side; top += block) {
+            int16_t *sum = (top ? lower : upper) + x;
+            if (is_whole)
+#pragma GCC unroll 4
+                for (int j = top; j < top + block; j++, sum += stride)
+                    v_store(sum, v_add(v_load(sum), v_mul(v_load(in.data + (j + 2) * in.stride + 2), v_load(weights + j * 32 + x))));
+            else
+#pragma GCC unroll 4
+                for (int j = top; j < top + block; j++, sum += stride)
+                    v_store(sum, v_add(v_load(sum), v_mul(filter_down(across + j, taps), v_load(weights + j * 32 + x))));
         }
+    }
+}
+
+/* With the block's side as a constant, each of these has loops of a known length. */
+static void add_any_window(int16_t *upper, int16_t *lower, ptrdiff_t stride, sr_plane plane, point at, const int16_t *weights, int block) {
+    if (block == 16)
+        add_window(upper, lower, stride, plane, at, weights, 16);
+    else if (block == 8)
+        add_window(upper, lower, stride, plane, at, weights, 8);
+    else
+        add_window(upper, lower, stride, plane, at, weights, 4);
 }
 
 INLINE void store_warped(int16_t *row, const int16_t *sums, int width, bool blend) {
@@ -260,13 +337,14 @@ INLINE void store_warped(int16_t *row, const int16_t *sums, int width, bool blen
  * Only the active blocks of `out` are right. To `blend` is to keep the mean with what `out` holds, rounded down. */
 static bool warp(sr_plane out, sr_plane in, sr_field field, int step, const uint8_t *active, bool blend, sr_rows rows) {
     int block = field.block, side = 2 * block, margin = block * 3 / 2;
-    int16_t weights[32 * 32] = {0}; /* triangular both ways, Q15; the four that overlap sum to one */
+    _Alignas(64) int16_t weights[32 * 32] = {0}; /* triangular both ways, Q15; the four that overlap sum to one */
     for (int y = 0; y < side; y++)
         for (int x = 0; x < side; x++)
             weights[y * 32 + x] = (int16_t)((side - abs(2 * x + 1 - side)) * (side - abs(2 * y + 1 - side)) * (32768 / (side * side)));
-    ptrdiff_t stride = (ptrdiff_t)(field.columns + 3) * block + WINDOW;
-    int16_t *sums = calloc((size_t)stride * side, sizeof *sums);
-    if (!sums) return false;
+    ptrdiff_t stride = 32 * (((ptrdiff_t)(field.columns + 3) * block + WINDOW + 31) / 32 | 1); /* an odd number of cache lines */
+    int16_t *store = calloc((size_t)stride * side + 32, sizeof *store);
+    if (!store) return false;
+    int16_t *upper = store + (-(uintptr_t)store & 63) / sizeof *store, *lower = upper + block * stride;
     for (int row = (rows.first + block / 2) / block - 1; row * block - block / 2 < rows.end; row++) {
         int top = row * block - block / 2;
         for (int column = -1; column <= field.columns; column++) {
@@ -274,13 +352,14 @@ static bool warp(sr_plane out, sr_plane in, sr_field field, int step, const uint
             int left = column * block - block / 2;
             bool needed = false;
             for (int corner = 0; corner < 4; corner++) needed |= is_active(active, out, left + corner % 2 * (side - 1), top + corner / 2 * (side - 1));
-            if (needed) add_window(sums + margin + left, stride, in, (point){left * 32 + v[0] * step, top * 32 + v[1] * step}, weights, side);
+            point at = {left * 32 + v[0] * step, top * 32 + v[1] * step};
+            if (needed) add_any_window(upper + margin + left, lower + margin + left, stride, in, at, weights, block);
         }
         for (int y = top < rows.first ? rows.first : top; y < top + block && y < rows.end; y++)
-            store_warped(row_of(out, y), sums + (y - top) * stride + margin, out.width, blend);
-        memcpy(sums, sums + block * stride, (size_t)block * stride * sizeof *sums);
-        memset(sums + block * stride, 0, (size_t)block * stride * sizeof *sums);
+            store_warped(row_of(out, y), upper + (y - top) * stride + margin, out.width, blend);
+        int16_t *emptied = memset(upper, 0, (size_t)block * stride * sizeof *upper);
+        upper = lower, lower = emptied;
     }
-    free(sums);
+    free(store);
     return true;
 }

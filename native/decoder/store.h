@@ -12,7 +12,7 @@ typedef struct {
     struct { void *data; size_t size; } spares[SR_SPARE_BLOCKS];
 } sr_store;
 
-/* NULL if memory ran out. `store` may be NULL here and below, for plain malloc() and free(). */
+/* The block starts on a cache line; NULL if memory ran out. `store` may be NULL here and below, for plain malloc() and free(). */
 void *sr_take_block(sr_store *store, uint64_t size);
 
 /* `data` may be NULL. */
