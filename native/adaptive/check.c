@@ -61,7 +61,7 @@ static sr_plane any_plane(void) {
 
 /* The rows in two bands, one of which may be empty. The plain level makes all in the first, so a seam would show. */
 static sr_rows band(const sr_kernels *k, int rows, int which) {
-    int cut = k == sr_levels()[0] ? rows : (int)((state >> 8) % (uint32_t)(rows + 1));
+    int cut = k == sr_levels().tables[0] ? rows : (int)((state >> 8) % (uint32_t)(rows + 1));
     return which ? (sr_rows){cut, rows} : (sr_rows){0, cut};
 }
 
@@ -236,7 +236,8 @@ int main(void) {
         {"warp", check_warp},   {"filters", check_filters},   {"network", check_network},
         {"hints", check_hints},
     };
-    const sr_kernels *const *levels = sr_levels();
+    const sr_level_list list = sr_levels();
+    const sr_kernels *const *levels = list.tables;
     int failures = training_differences(levels, 16) + training_differences(levels, 32);
     for (size_t n = 0; n < sizeof CHECKS / sizeof *CHECKS; n++)
         for (int round = 0; round < ROUNDS; round++) {

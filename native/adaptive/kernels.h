@@ -96,8 +96,9 @@ typedef struct {
                   const int32_t *chosen, int count);
 } sr_kernels;
 
-/* The tables that this CPU can run, plainest first, ending in NULL. */
-const sr_kernels *const *sr_levels(void);
+/* The tables that this CPU can run, plainest first, ending in NULL. Each caller gets its own list, so threads share none. */
+typedef struct { const sr_kernels *tables[6]; } sr_level_list;
+sr_level_list sr_levels(void);
 
 #ifdef __cplusplus
 }

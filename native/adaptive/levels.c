@@ -52,8 +52,8 @@ static void list_vector_levels(const sr_kernels **next) { *next = &sr_kernels_wa
 static void list_vector_levels(const sr_kernels **next) { (void)next; }
 #endif
 
-const sr_kernels *const *sr_levels(void) {
-    static const sr_kernels *levels[6] = {&sr_kernels_plain};
-    list_vector_levels(levels + 1);
+sr_level_list sr_levels(void) {
+    sr_level_list levels = {{&sr_kernels_plain}};
+    list_vector_levels(levels.tables + 1);
     return levels;
 }

@@ -35,7 +35,8 @@ sr_status sr_open_with(sr_decoder **result, const sr_settings *settings, const s
 }
 
 sr_status sr_open(sr_decoder **decoder, const sr_settings *settings) {
-    const sr_kernels *const *level = sr_levels();
+    const sr_level_list levels = sr_levels();
+    const sr_kernels *const *level = levels.tables;
     while (level[1]) level++;
     return sr_open_with(decoder, settings, *level, NULL);
 }

@@ -23,12 +23,14 @@ sr_engine current_engine() {
 
 static vector<std::string> levels() {
     vector<std::string> names;
-    for (auto level = sr_levels(); *level; level++) names.push_back((*level)->name);
+    const sr_level_list list = sr_levels();
+    for (auto level = list.tables; *level; level++) names.push_back((*level)->name);
     return names;
 }
 
 static void use_level(const std::string &name) {
-    auto level = sr_levels();
+    const sr_level_list list = sr_levels();
+    auto level = list.tables;
     while (*level && name != (*level)->name) level++;
     require(*level, "this CPU cannot run that level");
     kernels = *level;

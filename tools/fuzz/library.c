@@ -2,6 +2,7 @@
  *
  * An input is two bytes of choices, and then steps that each begin with "STEP": see `step`. The library is built to pass
  * any checksum, and with its allocations going through this file, so that an input can make one of them fail. */
+#include <pthread.h>
 #include <sr_codec.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -167,12 +168,32 @@ static uint64_t play(const uint8_t *at, const uint8_t *end, int threads) {
     return h.digest;
 }
 
+typedef struct { const uint8_t *at, *end; int threads; uint64_t digest; } second_decoder;
+
+static void *play_second(void *context) {
+    second_decoder *second = context;
+    second->digest = play(second->at, second->end, second->threads);
+    return NULL;
+}
+
+/* The two decoders run at once, so that the race detector sees anything that they share. */
+static void compare_with_one_thread(const uint8_t *at, const uint8_t *end, int threads) {
+    second_decoder second = {at, end, threads, 0};
+    pthread_t thread;
+    CHECK(!pthread_create(&thread, NULL, play_second, &second));
+    uint64_t digest = play(at, end, 1);
+    pthread_join(thread, NULL);
+    CHECK(second.digest == digest);
+}
+
 /* The first byte, from 2 to 8, is a number of threads that must give the same frames as one. The second, if the first
  * is 1, is the number of the allocation that fails. */
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (size < 2) return 0;
     has_failed = false, allocations_to_failure = data[0] == 1 ? data[1] : 0;
-    uint64_t digest = play(data + 2, data + size, 1);
-    if (data[0] >= 2 && data[0] <= 8) CHECK(play(data + 2, data + size, data[0]) == digest);
+    if (data[0] >= 2 && data[0] <= 8)
+        compare_with_one_thread(data + 2, data + size, data[0]);
+    else
+        play(data + 2, data + size, 1);
     return 0;
 }
