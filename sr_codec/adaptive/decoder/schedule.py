@@ -10,25 +10,28 @@ from typing import TypeVar
 from sr_codec import _adaptive
 
 T = TypeVar("T")
-_PIXELS_IN_FLIGHT = 6_000_000
+_PIXELS_FOR_ANY_POOL = 6_000_000
+_PIXELS_FOR_MANY_THREADS = 32_000_000
 
 
 def frame_pool(threads: int, size: tuple[int, int]) -> ThreadPoolExecutor:
     """A pool for `results`. Threads beyond the frames that it keeps in flight take bands of those frames' steps."""
-    helpers = _adaptive.Helpers(max(threads - _frames_ahead(size) - 1, 0))
+    helpers = _adaptive.Helpers(max(threads - _frames_ahead(threads, size) - 1, 0))
     return ThreadPoolExecutor(threads, initializer=helpers.join)
 
 
-def _frames_ahead(size: tuple[int, int]) -> int:
-    return min(max(_PIXELS_IN_FLIGHT // (size[0] * size[1]), 2), 8)
+def _frames_ahead(threads: int, size: tuple[int, int]) -> int:
+    """A few, to even out the frames' times, or one for each thread as far as memory allows."""
+    pixels = size[0] * size[1]
+    return max(2, min(_PIXELS_FOR_ANY_POOL // pixels, 8), min(_PIXELS_FOR_MANY_THREADS // pixels, threads))
 
 
-def results(futures: Iterable[Future[T]], size: tuple[int, int]) -> Iterator[T]:
+def results(futures: Iterable[Future[T]], size: tuple[int, int], threads: int = 1) -> Iterator[T]:
     """Draws a few futures ahead of the one that it waits for, so a generator that submits work keeps a pool busy.
 
     The larger the pictures, the fewer, which bounds memory however many threads there are.
     """
-    ahead = _frames_ahead(size)
+    ahead = _frames_ahead(threads, size)
     pending: deque[Future[T]] = deque()
     for future in futures:
         pending.append(future)

@@ -56,7 +56,7 @@ class Job:
         return replace(self.format, width=size[0], height=size[1], pixel_aspect=self.format.pixel_aspect * stretch)
 
     def map(self, work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-        return results((self.pool.submit(work, item) for item in items), self.size)
+        return results((self.pool.submit(work, item) for item in items), self.size, self.threads)
 
     def draft(
         self, frames: Iterable[Frame], size: Size, crf: float, stillness: float | None, keys: Container[int] = ()
