@@ -23,6 +23,12 @@ class ContainerKind:
     has_covers: bool = False
     stereo_modes: frozenset[int] = frozenset()
     """The packings of stereo 3D that it can state, by Matroska's numbers."""
+    is_quicktime: bool = False
+    """MP4's parent format, which is treated as MP4 but has a muxer of its own."""
+
+    @property
+    def ffmpeg_format(self) -> str:
+        return "mov" if self.is_quicktime else self.muxer
 
     @property
     def is_matroska(self) -> bool:
@@ -73,6 +79,16 @@ CONTAINERS = {
         has_tags=False,
     ),
 }
+
+CONTAINERS[".mov"] = replace(
+    CONTAINERS[".mp4"],
+    video=_names("h264 mpeg4 hevc"),
+    audio=_names("aac mp3 ac3 eac3 alac pcm_s16le pcm_s16be pcm_s24le pcm_s24be"),
+    subtitles=_names("mov_text"),
+    has_covers=False,
+    stereo_modes=frozenset(),
+    is_quicktime=True,
+)
 
 BROWSER_MP4 = replace(
     CONTAINERS[".mp4"],

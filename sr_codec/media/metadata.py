@@ -34,9 +34,9 @@ _ITUNES_TAGS = re.compile(
 )
 
 
-def needs_keyed_tags(demuxer: Demuxer) -> bool:
+def needs_keyed_tags(demuxer: Demuxer, kind: ContainerKind) -> bool:
     """Whether an MP4 is to have QuickTime's keyed tags, which take any name but no cover, for the usual list."""
-    return bool(_unusual_tags(demuxer)) and not any(map(is_cover, demuxer.container.streams))
+    return kind.is_quicktime or (bool(_unusual_tags(demuxer)) and not any(map(is_cover, demuxer.container.streams)))
 
 
 class Labeller:
@@ -50,7 +50,8 @@ class Labeller:
         container.metadata.update(tags)
         if self._kind.has_tags:
             container.set_chapters(list(_chapters(source, demuxer)))
-            unheld = _unusual_tags(demuxer) if self._kind.muxer == "mp4" and not needs_keyed_tags(demuxer) else []
+            is_listed = self._kind.muxer == "mp4" and not needs_keyed_tags(demuxer, self._kind)
+            unheld = _unusual_tags(demuxer) if is_listed else []
             self._account.kept(account.CHAPTERS, *(account.tag(name) for name in tags if name not in unheld))
 
     def label(self, source: Stream, target: Stream, *, is_main_video: bool = False) -> None:

@@ -22,6 +22,9 @@ _LABELS_UUID = uuid.UUID("5b0c1f7e-62d4-4a39-9e85-c7a3d1f04b26").bytes
 _MAX_LABELS_BYTES = 1 << 24
 _ENABLED = 1  # in a track header's flags
 _SIZE_IN_ENTRY = slice(24, 28)
+_NAME_IN_HANDLER = 24
+_ARRAYS_IN_HVCC = 23
+_COMPLETE = 0x80  # in the first byte of such an array
 
 
 class Extent(NamedTuple):
@@ -116,8 +119,6 @@ class Edits:
         return "~" * sum(len(bytes(box)) for box in (*self._profile_boxes(), *self._label_boxes()))
 
     def apply(self, path: Path) -> None:
-        if self == Edits():
-            return
         with path.open("r+b") as file:
             extent = next(box for box in boxes(file, 0, path.stat().st_size) if box.kind == b"moov")
             movie = _Box.read(file, extent)
@@ -134,11 +135,14 @@ class Edits:
 
     def _edit_video(self, track: _Box) -> None:
         handler = track.find(b"mdia", b"hdlr")
-        handler.data = handler.data.removesuffix(self.padding().encode() + b"\0") + b"\0"
+        handler.data = _without_padding(handler.data, self.padding().encode())
         entry = track.find(b"mdia", b"minf", b"stbl", b"stsd").children[0]
         entry.children += self._profile_boxes()
         if self.parameter_sets_vary and entry.kind == b"avc1":
             entry.kind = b"avc3"
+        if not self.parameter_sets_vary and entry.kind == b"hev1":  # Apple's players take only hvc1
+            entry.kind = b"hvc1"
+            entry.find(b"hvcC").data = _marked_complete(entry.find(b"hvcC").data)
         if self.stereo:
             entry.blank(b"vexu")
         if self.aspect_varies:  # players prefer the container's word to the bitstream's, so it must have none
@@ -152,3 +156,22 @@ class Edits:
 
     def _label_boxes(self) -> list[_Box]:
         return [_Box(b"uuid", _LABELS_UUID + json.dumps(self.labels).encode())] if self.labels else []
+
+
+def _without_padding(handler: bytes, padding: bytes) -> bytes:
+    """In MP4 the handler's name ends with a zero byte. In QuickTime it begins with its length."""
+    if handler.endswith(b"\0"):
+        return handler.removesuffix(padding + b"\0") + b"\0"
+    name = handler[_NAME_IN_HANDLER + 1 :].removesuffix(padding)
+    return handler[:_NAME_IN_HANDLER] + bytes([min(len(name), 255)]) + name
+
+
+def _marked_complete(hvcc: bytes) -> bytes:
+    """An HEVC configuration which says that the track needs no parameter sets but these."""
+    marked, position = bytearray(hvcc), _ARRAYS_IN_HVCC
+    for _ in range(hvcc[position - 1]):
+        marked[position] |= _COMPLETE
+        count, position = int.from_bytes(hvcc[position + 1 : position + 3]), position + 3
+        for _ in range(count):
+            position += 2 + int.from_bytes(hvcc[position : position + 2])
+    return bytes(marked)

@@ -71,14 +71,14 @@ class Muxer:
         self._delay: int | None = None  # of presentation after decoding, for the first packet
         self._end = self._longest_offset = 0
         self._tallies = [Tally("the video", "video", 0)]
-        self._container = av.open(f"file:{path.absolute()}", "w", format=kind.muxer, container_options=self._options())
+        self._container = av.open(f"file:{path.absolute()}", "w", kind.ffmpeg_format, container_options=self._options())
 
     def _options(self) -> dict[str, str]:
         if self._kind.is_matroska:
             return {"write_crc32": "0"} if self._can_edit else {}
         if self._kind.muxer != "mp4":
             return {}
-        keyed = "+use_metadata_tags" if self._source and needs_keyed_tags(self._source.demuxer) else ""
+        keyed = "+use_metadata_tags" if self._source and needs_keyed_tags(self._source.demuxer, self._kind) else ""
         return {
             "movflags": f"+faststart+write_colr{keyed}",
             "movie_timescale": str(_fine_timescale(self._track.format.frame_rate)),  # that of each track's start time

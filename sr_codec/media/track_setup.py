@@ -165,7 +165,7 @@ def _trial_header(kind: ContainerKind, stream: Stream) -> bytes | None:
     """A file with only this track and no packets, or None if the muxer refuses the track."""
     file = io.BytesIO()
     try:
-        with av.open(file, "w", format=kind.muxer) as trial:
+        with av.open(file, "w", format=kind.ffmpeg_format) as trial:
             trial.add_stream_from_template(stream)
             trial.start_encoding()
     except (av.FFmpegError, ValueError):

@@ -35,7 +35,7 @@ from sr_codec.media.timeline import MILLISECOND
 
 log = logging.getLogger(__name__)
 
-_ENCODED = (".mkv", ".mp4")
+_ENCODED = (".mkv", ".mp4", ".mov")
 _FFV1_MIN_SLICED_SIDE = 16
 
 
@@ -50,7 +50,7 @@ def check_frame_output(path: PathLike, *, force: bool = False, source: PathLike 
             raise SettingsError("output is -, but standard output is a terminal; pipe it into a player")
         return
     if not is_device(path) and Path(path).suffix.lower() not in (".y4m", *_ENCODED):
-        raise SettingsError(f"output is {path}; it must end in .y4m, .mkv or .mp4, or be - for standard output")
+        raise SettingsError(f"output is {path}; it must end in .y4m, .mkv, .mp4 or .mov, or be - for standard output")
     check_output(path, force=force, inputs=[source] if source else [])
 
 
@@ -69,7 +69,7 @@ def open_frame_writer(
         return
     with atomic_output(path, force=force) as temporary:
         captions = source.captions() if isinstance(source, PacketSource) else None
-        writer = _H264Writer(format, siting, captions) if suffix == ".mp4" else _Ffv1Writer(format, captions)
+        writer = _H264Writer(format, siting, captions) if suffix != ".mkv" else _Ffv1Writer(format, captions)
         with open_muxer(temporary, CONTAINERS[suffix], writer.track, source) as writer.muxer:
             yield writer
             writer.flush()
