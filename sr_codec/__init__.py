@@ -23,13 +23,14 @@ if TYPE_CHECKING:
     from sr_codec.measure.clips import Clip
     from sr_codec.measure.comparison import Comparison, compare
     from sr_codec.measure.curves import Delta, Ladder, bd_psnr, bd_rate
+    from sr_codec.measure.prediction import Prediction, predict
     from sr_codec.measure.report import render_report
     from sr_codec.measure.results import SweepResults, load_results
     from sr_codec.measure.settings import SweepSettings
     from sr_codec.measure.sweeping import sweep
     from sr_codec.media import InputOptions
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Clip",
@@ -47,6 +48,7 @@ __all__ = [
     "Ladder",
     "NewerStreamError",
     "OutputError",
+    "Prediction",
     "SettingsError",
     "StreamError",
     "StreamInfo",
@@ -63,6 +65,7 @@ __all__ = [
     "enhance",
     "info",
     "load_results",
+    "predict",
     "render_report",
     "sweep",
 ]
@@ -78,6 +81,7 @@ _HOMES = {
     "measure.clips": ("Clip",),
     "measure.comparison": ("Comparison", "compare"),
     "measure.curves": ("Delta", "Ladder", "bd_psnr", "bd_rate"),
+    "measure.prediction": ("Prediction", "predict"),
     "measure.report": ("render_report",),
     "measure.results": ("SweepResults", "load_results"),
     "measure.settings": ("SweepSettings",),

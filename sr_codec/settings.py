@@ -11,16 +11,20 @@ from sr_codec.errors import SettingsError
 
 MODES = ("adaptive", "classic")
 CODECS = ("h264", "mpeg4", "hevc", "av1")
+CODEC_ALIASES = {"avc": "h264", "x264": "h264", "h265": "hevc", "x265": "hevc"}
 CLASSIC_CODECS = ("h264", "mpeg4")
 PRESETS = ("fast", "medium", "slow")
 SCALE_RULES = ("auto", "per-shot")
 SCALE_RANGE = (1, 4)
 SCALES_ALLOWED = "auto, per-shot or a number from {} to {}".format(*SCALE_RANGE)
 BITRATE_RANGE = (1_000, 2_000_000_000)
+MAX_BYTES_RANGE = (1_000, 10**15)
 
 Scale = Literal["auto", "per-shot"] | float
 
 _CRF_RANGE = (0, 70)  # The widest of any base codec; each has its own range, checked when it is opened.
+_VMAF_RANGE = (1, 100)
+_RATE_CHOICES = ("crf", "bitrate", "min_vmaf", "max_bytes")
 _SIDE_RANGE = (16, 65_535)
 _KEYINT_RANGE = (1, 100_000)
 _ADAPTIVE_ONLY = ("preset", "scale", "max_base", "keyint")
@@ -47,9 +51,12 @@ class EncodeSettings:
 
     Attributes:
         mode: "adaptive", or "classic" for Model II of Barreto et al. (2007).
-        codec: The base codec: "h264", "mpeg4", "hevc" or "av1". Classic mode takes the first two.
-        crf: Quality; lower is better. With neither this nor `bitrate`, the base codec's default.
+        codec: The base codec: "h264", "mpeg4", "hevc" or "av1". Classic mode takes the first two. "avc" and "x264"
+            become "h264", and "h265" and "x265" become "hevc".
+        crf: Quality; lower is better. With none of this and the next three, the base codec's default.
         bitrate: Mean rate in bits a second, side information included.
+        min_vmaf: The mean VMAF that the decoded video is to have, in as few bytes as will do.
+        max_bytes: The size that the whole file, with its other tracks, is to fill and never exceed.
         preset: "fast", "medium" or "slow". Spends time; does not set quality.
         scale: How much smaller the base is: "auto" (one choice a file), "per-shot", or a number from 1 to 4.
         max_base: The largest base allowed, as (width, height).
@@ -63,6 +70,8 @@ class EncodeSettings:
     codec: str = "h264"
     crf: float | None = None
     bitrate: int | None = None
+    min_vmaf: float | None = None
+    max_bytes: int | None = None
     preset: str = "medium"
     scale: Scale = "auto"
     max_base: tuple[int, int] | None = None
@@ -73,6 +82,7 @@ class EncodeSettings:
 
     def __post_init__(self) -> None:
         check_choice("mode", self.mode, MODES)
+        object.__setattr__(self, "codec", usual_codec_name(self.codec))
         check_choice("codec", self.codec, CODECS)
         check_choice("preset", self.preset, PRESETS)
         check_number("keyint", self.keyint, _KEYINT_RANGE, whole=True)
@@ -88,12 +98,17 @@ class EncodeSettings:
             self._check_classic()
 
     def _check_rate(self) -> None:
-        if self.crf is not None and self.bitrate is not None:
-            raise SettingsError(f"crf {self.crf} and bitrate {self.bitrate} exclude each other: give one of them")
+        given = [f"{name} {value}" for name in _RATE_CHOICES if (value := getattr(self, name)) is not None]
+        if len(given) > 1:
+            raise SettingsError(f"{' and '.join(given)} exclude each other: give one of them")
         if self.crf is not None:
             check_number("crf", self.crf, _CRF_RANGE)
         if self.bitrate is not None:
             check_number("bitrate", self.bitrate, BITRATE_RANGE, whole=True)
+        if self.min_vmaf is not None:
+            check_number("min_vmaf", self.min_vmaf, _VMAF_RANGE)
+        if self.max_bytes is not None:
+            check_number("max_bytes", self.max_bytes, MAX_BYTES_RANGE, whole=True)
 
     def _check_classic(self) -> None:
         if self.codec not in CLASSIC_CODECS:
@@ -105,6 +120,11 @@ class EncodeSettings:
                     f"{option.name} {value!r} needs adaptive mode: classic mode always codes at half size, "
                     "at one speed, with a key frame in every six"
                 )
+
+
+def usual_codec_name(name: str) -> str:
+    """Our name for a codec that also goes by others. Any other value is returned as it is."""
+    return CODEC_ALIASES.get(name, name) if isinstance(name, str) else name
 
 
 def _checked_options(options: object) -> _Options:

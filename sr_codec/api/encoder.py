@@ -9,14 +9,17 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from fractions import Fraction
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from sr_codec import base
 from sr_codec.api.chunks import Chunking, encode_in_chunks
+from sr_codec.api.default_codec import codec_for
 from sr_codec.api.summary import Progress, Summary
-from sr_codec.errors import OutputError
+from sr_codec.api.targets import encode_to_target, has_target
+from sr_codec.errors import OutputError, SettingsError
 from sr_codec.frame import Frame, Packet, Planes, VideoFormat
 from sr_codec.media import InputOptions, PathLike, Source, open_source
 from sr_codec.media.failures import reporting_ffmpeg_errors
@@ -40,16 +43,22 @@ def encode(
     scheduler: str | None = None,
     resume: bool = False,
 ) -> Summary:
-    """Encode `source` to .mp4, .mkv, .webm, .ts or a raw stream, with its other tracks where they fit.
+    """Encode `source` to .mp4, .mov, .mkv, .webm, .ts or a raw stream, with its other tracks where they fit.
 
     `jobs` processes, or the workers of a Dask `scheduler`, encode chunks side by side. With `resume`, finished chunks
-    outlive an interruption and are used again.
+    outlive an interruption and are used again. With `settings.min_vmaf` or `settings.max_bytes` the video may be
+    encoded more than once, and `progress` starts again from 0 for each pass over it.
     """
-    settings = settings or EncodeSettings()
+    settings = settings or EncodeSettings(codec=codec_for(output))
     codec = base.codec_named(settings.codec)
     chunking = Chunking(jobs, scheduler, resume)
     check_settings(settings)
     check_packet_output(output, codec, force=force, source=source)
+    if has_target(settings):
+        one_pass = partial(encode, source, options=options, force=True, jobs=jobs, scheduler=scheduler, resume=resume)
+        return encode_to_target(
+            one_pass, source, output, settings, options=options, force=force, progress=progress, resume=resume
+        )
     tally = _Tally()
     with (
         reporting_ffmpeg_errors(source),
@@ -133,7 +142,9 @@ class Encoder:
     def __init__(
         self, output: PathLike, format: VideoFormat, settings: EncodeSettings | None = None, *, force: bool = False
     ) -> None:
-        settings = settings or EncodeSettings()
+        settings = settings or EncodeSettings(codec=codec_for(output))
+        if has_target(settings):
+            raise SettingsError("min_vmaf and max_bytes read the video more than once: give a file to encode()")
         codec = base.codec_named(settings.codec)
         check_settings(settings, format)
         check_packet_output(output, codec, force=force)

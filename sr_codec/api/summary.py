@@ -16,6 +16,10 @@ class Summary:
     frames: int
     duration_s: float
     video_bytes: int
+    crf: float | None = None
+    """The CRF that an encode with `min_vmaf` chose."""
+    vmaf: float | None = None
+    """The mean VMAF that it measured on the decoded video."""
 
     @property
     def rate_kbps(self) -> float:

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from types import FrameType
 
 import sr_codec
-from sr_codec.cli import compare, decode, encode, enhance, info, play, publish, sweep
+from sr_codec.cli import compare, completion, decode, encode, enhance, info, play, publish, sweep
 from sr_codec.cli.options import Parser
 from sr_codec.errors import Error, SettingsError
 
@@ -25,9 +25,11 @@ _COMMANDS = {
     "compare": compare,
     "sweep": sweep,
     "enhance": enhance,
+    "completion": completion,
 }
 _EXAMPLES = """\
 sr-codec encode holiday.mov -o small.mp4
+sr-codec encode holiday.mov -o small.mp4 --max-bytes 25M
 sr-codec play small.mp4
 sr-codec decode small.mp4 -o full.mkv
 sr-codec info small.mp4

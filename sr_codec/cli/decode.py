@@ -22,7 +22,9 @@ def add_parser(subparsers: options.Subparsers) -> None:
         subparsers, "decode", "rebuild the full video from what encode wrote", _DETAILS, _EXAMPLES
     )
     parser.add_argument("input", metavar="IN", help="a file made by encode, or - for a pipe")
-    options.add_output_options(parser, "lossless .mkv, visually lossless .mp4, .y4m, or - for Y4M on standard output")
+    options.add_output_options(
+        parser, "lossless .mkv, visually lossless .mp4 or .mov, .y4m, or - for Y4M on standard output"
+    )
     options.add_threads_option(parser.add_argument)
     options.add_input_options(parser, raw=False)
 

@@ -8,7 +8,7 @@ import time
 
 import sr_codec
 from sr_codec import settings
-from sr_codec.cli import options, parsing
+from sr_codec.cli import options, outcome, parsing
 from sr_codec.cli.options import checked
 from sr_codec.cli.progress import closing_line, describe_run, show_progress
 
@@ -18,29 +18,49 @@ _DETAILS = (
 )
 _EXAMPLES = """
     sr-codec encode holiday.mov -o small.mp4
-    sr-codec encode talk.mkv -o talk.webm --codec av1 --bitrate 300k
+    sr-codec encode holiday.mov -o small.mp4 --max-bytes 25M
+    sr-codec encode holiday.mov -o small.mp4 --min-vmaf 85 --dry-run
+    sr-codec encode talk.mkv -o talk.webm --bitrate 300k
     sr-codec encode film.mkv -o small.mkv --crf 30 --preset slow --jobs 4 --resume
     sr-codec encode foreman.yuv --size 352x288 --fps 30 -o foreman.m4v --mode classic --codec mpeg4
 """
-_SETTINGS = ("mode", "codec", "crf", "bitrate", "preset", "scale", "max_base", "keep_frames", "keyint", "threads")
+_RATES = ("crf", "bitrate", "min_vmaf", "max_bytes")
+_SETTINGS = ("mode", *_RATES, "preset", "scale", "max_base", "keep_frames", "keyint", "threads")
 
 
 def add_parser(subparsers: options.Subparsers) -> None:
     parser = options.add_command(subparsers, "encode", "compress a video", _DETAILS, _EXAMPLES)
     parser.add_argument("input", metavar="IN", help="a video, numbered images (f%%04d.png), a URL, or - for a pipe")
     options.add_output_options(
-        parser, ".mp4, .mkv, .ts (not av1), .webm (av1 only), or a raw .h264, .m4v, .hevc or .obu"
+        parser, ".mp4, .mkv, .mov or .ts (not av1), .webm (av1 only), or a raw .h264, .m4v, .hevc or .obu"
     )
 
     parser.add_argument("-v", "--verbose", action="store_true", help="print each of the encoder's decisions")
+    parser.add_argument(
+        "--dry-run",
+        action="store_true",
+        help="write nothing: predict size, quality, time and the saving over plain x264 from samples",
+    )
 
     add = parser.add_argument_group("coding").add_argument
     add(
         "--mode",
         choices=settings.MODES,
-        help="adaptive (default), or for research classic: Barreto et al. (2007) to the letter",
+        help="adaptive (default), or for research classic: Model II of Barreto et al. (2007)",
     )
-    add("--codec", choices=settings.CODECS, help="the standard codec of the base (default h264)")
+    options.add_codec_option(add, "the standard codec of the base (default h264, or the one that OUT needs)")
+    add(
+        "--min-vmaf",
+        type=checked(parsing.parse_number),
+        metavar="N",
+        help="the fewest bytes that decode to this mean VMAF, from 1 to 100, in place of --crf",
+    )
+    add(
+        "--max-bytes",
+        type=checked(parsing.parse_bytes),
+        metavar="SIZE",
+        help="make the whole file, sound included, fit this size, such as 25M, in place of --crf",
+    )
     add(
         "--crf",
         type=checked(parsing.parse_number),
@@ -80,9 +100,18 @@ def add_parser(subparsers: options.Subparsers) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    chosen = sr_codec.EncodeSettings(**options.given(args, _SETTINGS), base_options=dict(args.base_option))
+    from sr_codec.api.default_codec import codec_for
+
+    chosen = sr_codec.EncodeSettings(
+        **options.given(args, _SETTINGS),
+        codec=args.codec or codec_for(args.output),
+        base_options=dict(args.base_option),
+    )
     if args.verbose:
         logging.getLogger("sr_codec").setLevel(logging.INFO)
+    if args.dry_run:
+        outcome.print_prediction(args, chosen)
+        return
     started = time.monotonic()
     with show_progress(args, "encoding") as progress:
         summary = sr_codec.encode(
@@ -97,7 +126,8 @@ def run(args: argparse.Namespace) -> None:
             resume=args.resume,
         )
     if not args.quiet:
-        closing_line(args, f"encoded {describe_run(summary, time.monotonic() - started)}; {_describe_base(args)}")
+        parts = describe_run(summary, time.monotonic() - started), _describe_base(args)
+        closing_line(args, f"encoded {'; '.join([*parts, *outcome.remarks(args, chosen, summary)])}")
 
 
 def _describe_base(args: argparse.Namespace) -> str:

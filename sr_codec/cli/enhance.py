@@ -26,7 +26,7 @@ def add_parser(subparsers: options.Subparsers) -> None:
     )
     add = parser.add_argument
     add("input", metavar="IN", help="a video as its encoder left it, or - for a pipe")
-    options.add_output_options(parser, ".mkv, .mp4, .y4m, - for Y4M on standard output, or with --frame a .png")
+    options.add_output_options(parser, ".mkv, .mp4, .mov, .y4m, - for Y4M on standard output, or with --frame a .png")
     add(
         "--scale", type=options.checked(parse_count), metavar="N", help="2 (default), 3 or 4 times the width and height"
     )

@@ -8,8 +8,10 @@ import textwrap
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, TypeVar
 
+from sr_codec.checks import either
 from sr_codec.cli.parsing import parse_count, parse_rate, parse_scale, parse_size, parse_time
 from sr_codec.errors import SettingsError
+from sr_codec.settings import CODEC_ALIASES, CODECS
 
 if TYPE_CHECKING:
     from sr_codec.media import InputOptions
@@ -44,6 +46,13 @@ class Parser(argparse.ArgumentParser):
         setattr(parsed, PASSED_ON, words[end + 1 :])
         return parsed, unknown
 
+    def parse_args(self, args: Iterable[str] | None = None, namespace: Any = None) -> Any:
+        """An unknown option is refused by the command that it was given to, so that the error names the right help."""
+        parsed, unknown = self.parse_known_args(args, namespace)
+        if unknown:
+            getattr(parsed, "command_parser", self).error(f"unrecognized arguments: {' '.join(unknown)}")
+        return parsed
+
     def error(self, message: str) -> NoReturn:
         raise SettingsError(f"{message} (see {self.prog} --help)")
 
@@ -54,17 +63,22 @@ def add_command(
     """A command's parser, with --quiet. `summary` is a lower-case phrase, and `examples` one command a line."""
     description = f"{summary[0].upper()}{summary[1:]}. {details}"
     parser: Parser = subparsers.add_parser(name, help=summary, description=description, examples=examples)
+    parser.set_defaults(command_parser=parser)
     parser.add_argument("-q", "--quiet", action="store_true", help="print no progress, only warnings and errors")
     return parser
 
 
 def add_output_options(parser: argparse.ArgumentParser, help: str, overwritten: str = "OUT if it exists") -> None:
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help=help)
-    parser.add_argument("--force", action="store_true", help=f"overwrite {overwritten}")
+    parser.add_argument("-y", "--force", action="store_true", help=f"overwrite {overwritten}")
 
 
 def add_threads_option(add: Callable[..., object]) -> None:
     add("--threads", type=checked(parse_count), metavar="N", help="worker threads (default: one for each core)")
+
+
+def add_codec_option(add: Callable[..., object], help: str) -> None:
+    add("--codec", choices=(*CODECS, *CODEC_ALIASES), metavar="NAME", help=f"{either(CODECS)}: {help}")
 
 
 def add_base_options(add: Callable[..., object]) -> None:

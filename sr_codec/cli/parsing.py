@@ -12,6 +12,7 @@ from sr_codec.errors import SettingsError
 from sr_codec.settings import BITRATE_RANGE, SCALE_RANGE, SCALES_ALLOWED, Scale
 
 _RATE_UNITS = {"": 1, "k": 1_000, "m": 1_000_000}
+_BYTE_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "ki": 2**10, "mi": 2**20, "gi": 2**30}
 
 
 def parse_number(text: str) -> float:
@@ -47,6 +48,14 @@ def parse_bitrate(text: str) -> int:
     bitrate = round(float(match[1]) * _RATE_UNITS[match[2]])
     check_number("bitrate", bitrate, BITRATE_RANGE, whole=True)
     return bitrate
+
+
+def parse_bytes(text: str) -> int:
+    """Bytes from text such as "25M", "1.5GB", "8MiB" or "64000", rounded down."""
+    match = re.fullmatch(r"(\d{1,15}(?:\.\d{0,15})?|\.\d{1,15}) ?([kmg]i?|)b?", text.strip().lower())
+    if not match:
+        raise SettingsError(f"must be a number of bytes, such as 800k, 25M or 8MiB, not {text!r}")
+    return int(Fraction(match[1]) * _BYTE_UNITS[match[2]])
 
 
 def parse_size(text: str) -> tuple[int, int]:

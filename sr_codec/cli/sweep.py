@@ -33,7 +33,7 @@ _SYSTEMS_HELP = (
     "(the best of five sizes), or the paper's model1 or bicubic; each with an optional :CODEC "
     f"(default {','.join(DEFAULT_SYSTEMS)})"
 )
-_SETTINGS = ("systems", "codec", "crfs", "bitrates", "skip", "vmaf", "scale", "max_base", "keep_frames")
+_SETTINGS = ("systems", "codec", "crfs", "bitrates", "skip", "vmaf", "preset", "scale", "max_base", "keep_frames")
 
 
 def add_parser(subparsers: options.Subparsers) -> None:
@@ -47,11 +47,11 @@ def add_parser(subparsers: options.Subparsers) -> None:
         metavar="DIR",
         help="the folder for the results; a sweep into it again measures only what is missing",
     )
-    add("--force", action="store_true", help="overwrite results in DIR that no sweep wrote")
+    add("-y", "--force", action="store_true", help="overwrite results in DIR that no sweep wrote")
 
     add = parser.add_argument_group("what to measure").add_argument
     add("--systems", type=_listed(str), metavar="A,B", help=_SYSTEMS_HELP)
-    add("--codec", choices=settings.CODECS, help="the codec of the systems that name none (default h264)")
+    options.add_codec_option(add, "the codec of the systems that name none (default h264)")
     add(
         "--crf",
         dest="crfs",
@@ -76,6 +76,7 @@ def add_parser(subparsers: options.Subparsers) -> None:
     add("--no-vmaf", dest="vmaf", action="store_false", help="leave out VMAF, which takes most of the time")
 
     add = parser.add_argument_group("adaptive systems, as for encode").add_argument
+    add("--preset", choices=settings.PRESETS, help="the preset of the system adaptive (default medium)")
     options.add_base_options(add)
 
     add = parser.add_argument_group("where to run").add_argument

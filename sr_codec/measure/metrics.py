@@ -13,9 +13,9 @@ from typing import Final, TypedDict
 
 import numpy as np
 
+from sr_codec import vmaf
 from sr_codec.errors import InputError
 from sr_codec.frame import Plane, Planes, VideoFormat
-from sr_codec.measure import vmaf
 
 IDENTICAL_DB = 100.0
 LOW_PERCENTILE = 5

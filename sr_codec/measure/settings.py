@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sr_codec.checks import check_count, check_flag
+from sr_codec.checks import check_choice, check_count, check_flag
 from sr_codec.errors import SettingsError
-from sr_codec.settings import CLASSIC_CODECS, CODECS, PRESETS, EncodeSettings, Scale
+from sr_codec.settings import CLASSIC_CODECS, CODECS, PRESETS, EncodeSettings, Scale, usual_codec_name
 
 KINDS = {
     "adaptive": "sr-codec",
@@ -32,10 +32,11 @@ class System:
     codec: str
 
     @classmethod
-    def parse(cls, text: str, default_codec: str) -> System:
+    def parse(cls, text: str, default_codec: str, default_preset: str = EncodeSettings.preset) -> System:
         kind, colon, codec = text.strip().partition(":")
+        kind = f"adaptive-{default_preset}" if kind == "adaptive" else kind
         kind = "adaptive" if kind == f"adaptive-{EncodeSettings.preset}" else kind
-        codec = codec if colon else default_codec
+        codec = usual_codec_name(codec if colon else default_codec)
         if kind not in KINDS:
             raise SettingsError(f"a system must be one of {', '.join(KINDS)}, with an optional :CODEC, not {text!r}")
         codecs = CLASSIC_CODECS if kind in PAPER_KINDS else CODECS
@@ -64,6 +65,7 @@ class SweepSettings:
         skip: Frames to leave out at the start of each clip.
         frames: The most frames to take from each clip; None for all.
         vmaf: Measure VMAF and VMAF-NEG, which takes longer than most encodes.
+        preset: That of the system "adaptive", which with "fast" is measured and listed as "adaptive-fast".
         scale, max_base, keep_frames: Those of `EncodeSettings`, for the adaptive systems.
     """
 
@@ -74,12 +76,15 @@ class SweepSettings:
     skip: int = 0
     frames: int | None = DEFAULT_FRAMES
     vmaf: bool = True
+    preset: str = EncodeSettings.preset
     scale: Scale = "auto"
     max_base: tuple[int, int] | None = None
     keep_frames: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "max_base", adaptive_settings(self, self.codec).max_base)
+        object.__setattr__(self, "codec", usual_codec_name(self.codec))
+        check_choice("preset", self.preset, PRESETS)
         check_flag("vmaf", self.vmaf)
         if not self.systems or isinstance(self.systems, str):
             raise SettingsError(f"systems must be a list of at least one name, not {self.systems!r}")
@@ -91,13 +96,19 @@ class SweepSettings:
             EncodeSettings(bitrate=bitrate)
         check_count("skip", self.skip, 0)
         check_count("frames", self.frames, 1)
-        object.__setattr__(self, "systems", tuple(dict.fromkeys(system.name for system in systems_of(self))))
+        object.__setattr__(self, "systems", tuple(dict.fromkeys(map(self._name_of, systems_of(self)))))
         object.__setattr__(self, "crfs", tuple(sorted(set(self.crfs))))
         object.__setattr__(self, "bitrates", tuple(sorted(set(self.bitrates))))
 
+    def _name_of(self, system: System) -> str:
+        """A name that means this system whenever these settings read it."""
+        if System.parse(system.name, self.codec, self.preset) == system:
+            return system.name
+        return f"adaptive-{EncodeSettings.preset}:{system.codec}"
+
 
 def systems_of(settings: SweepSettings) -> list[System]:
-    return [System.parse(text, settings.codec) for text in settings.systems]
+    return [System.parse(text, settings.codec, settings.preset) for text in settings.systems]
 
 
 def adaptive_settings(settings: SweepSettings, codec: str) -> EncodeSettings:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import logging
 import os
@@ -133,7 +134,6 @@ class _Run:
     records: dict[str, Any] = field(default_factory=dict)
     errors: dict[str, Error] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)
-    done: int = 0
 
     def examine(self, clips: Sequence[Clip]) -> list[Footage]:
         outcomes = {outcome.job: outcome for outcome in self._outcomes(examine, clips)}
@@ -152,11 +152,15 @@ class _Run:
             kept = f" ({len(self.records)} are there already)" if self.records else ""
             announce(f"{len(missing)} points to measure{kept}: {forecast.guess(cores)}")
 
-        def revise(key: str) -> None:
+        counter = itertools.count(1)
+
+        def report(key: str) -> None:
             if announce and (line := forecast.revised(key)):
                 announce(line)
+            if self.progress:
+                self.progress(next(counter), len(missing))
 
-        self.complete(missing, revise)
+        self.complete(missing, report)
 
     def missing(self, jobs: Sequence[_Stored]) -> list[_Stored]:
         """Load what the store has, and return the rest, each once."""
@@ -165,17 +169,13 @@ class _Run:
         return [job for key, job in distinct.items() if key not in self.records]
 
     def complete(self, jobs: Sequence[PointJob | ExampleJob], finished: Callable[[str], None] | None = None) -> None:
-        total = self.done + len(jobs)
         for outcome in self._outcomes(_work, jobs):
             if outcome.error:
                 self.errors[outcome.job.key] = outcome.error
             else:
                 self.records[outcome.job.key] = outcome.result
-            self.done += 1
             if finished:
                 finished(outcome.job.key)
-            if self.progress:
-                self.progress(self.done, total)
 
     def collect(self, plan: dict[System, list[PointJob]]) -> dict[System, list[Measured]]:
         curves: dict[System, list[Measured]] = {system: [] for system in plan}

@@ -85,7 +85,6 @@ def test_unusable_input(tmp_path, refused, command, name, make, cause):
         ("--size", "wide", "WIDTHxHEIGHT"),
         ("--fps", "0", "0.001 to 1000"),
         ("--output", "out.avi", ".mkv"),
-        ("--output", "out.webm", "--codec av1"),
     ],
 )
 def test_bad_option_is_refused_before_the_input_is_opened(tmp_path, refused, option, value, allowed):

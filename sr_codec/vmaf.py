@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import gc
+import itertools
 import json
 import tempfile
+from collections.abc import Iterable
 from fractions import Fraction
 from pathlib import Path
 
@@ -13,10 +15,12 @@ import av
 import av.filter
 import numpy as np
 
+from sr_codec.executor import usable_cores
 from sr_codec.frame import Plane, VideoFormat
 
 MIN_SIDE = 33  # libvmaf halves a picture four times, and its filters need a few samples after that
-_MODELS = "version=vmaf_v0.6.1:name=vmaf|version=vmaf_v0.6.1neg:name=vmaf_neg"
+_MODELS = {"vmaf": "vmaf_v0.6.1", "vmaf_neg": "vmaf_v0.6.1neg"}
+_BATCH_FRAMES = 2000  # libvmaf holds every frame's features until it is closed
 _TICK = Fraction(1, 25)
 
 
@@ -29,10 +33,23 @@ def obstacle(format: VideoFormat) -> str | None:
     return None
 
 
+def mean_vmaf(pairs: Iterable[tuple[Plane, Plane]], format: VideoFormat, threads: int | None) -> float:
+    """Of one or more pairs of reference and distorted luma, in memory that does not grow with their number."""
+    rest, total, count = iter(pairs), 0.0, 0
+    for first in rest:
+        with contextlib.closing(VmafMeter(format, ("vmaf",), threads or usable_cores())) as meter:
+            for pair in itertools.chain([first], itertools.islice(rest, _BATCH_FRAMES - 1)):
+                meter.add(*pair)
+            scores = meter.finish()["vmaf"]
+        total, count = total + sum(scores), count + len(scores)
+    return total / count
+
+
 class VmafMeter:
     """Takes pairs of luma planes, the only planes that the models look at. Close it after use."""
 
-    def __init__(self, format: VideoFormat) -> None:
+    def __init__(self, format: VideoFormat, models: Iterable[str] = _MODELS, threads: int = 1) -> None:
+        self._models = tuple(models)
         self._folder = tempfile.TemporaryDirectory(prefix="sr-codec-")
         self._log = Path(self._folder.name, "vmaf.json")
         self._format = format
@@ -44,7 +61,9 @@ class VmafMeter:
             graph.add_buffer(width=format.width, height=format.height, format=self._pixels, time_base=_TICK)
             for _ in range(2)
         ]
-        meter = graph.add("libvmaf", log_fmt="json", log_path=str(self._log), model=_MODELS)
+        model = "|".join(f"version={_MODELS[name]}:name={name}" for name in self._models)
+        workers = str(threads if threads > 1 else 0)
+        meter = graph.add("libvmaf", log_fmt="json", log_path=str(self._log), model=model, n_threads=workers)
         for pad, source in enumerate(self._inputs):
             source.link_to(meter, 0, pad)
         meter.link_to(graph.add("buffersink"))
@@ -64,7 +83,7 @@ class VmafMeter:
         self._drain()
         self._free_graph()
         frames = json.loads(self._log.read_text())["frames"]
-        return {name: [frame["metrics"][name] for frame in frames] for name in ("vmaf", "vmaf_neg")}
+        return {name: [frame["metrics"][name] for frame in frames] for name in self._models}
 
     def close(self) -> None:
         self._free_graph()

@@ -1,0 +1,138 @@
+"""Encoding to a quality or a size."""
+
+import os
+import re
+import threading
+from dataclasses import replace
+from pathlib import Path
+
+import clips
+import pytest
+from probe import make_video, pictures, play
+
+import sr_codec
+from sr_codec import EncodeSettings, SettingsError, Summary, vmaf
+from sr_codec.api.targets import encode_to_target
+from sr_codec.api.targets.curve import Curve
+from sr_codec.cli import main
+
+FAST = EncodeSettings(preset="fast", scale=1, threads=1)
+needs_vmaf = pytest.mark.skipif(bool(vmaf.obstacle(sr_codec.VideoFormat(64, 64))), reason="needs libvmaf")
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def files():
+    return sorted(path.name for path in Path().iterdir())
+
+
+@needs_vmaf
+def test_min_vmaf_lands_where_compare_confirms(capsys):
+    clips.carphone(10).write_y4m(Path("in.y4m"))
+    assert main(["encode", "in.y4m", "-o", "out.mp4", "--min-vmaf", "70", "--preset", "fast", "--threads", "1"]) == 0
+    measured = sr_codec.compare("in.y4m", "out.mp4")["metrics"]["vmaf"]["mean"]
+    assert 69.5 <= measured <= 72
+    said = re.search(r"VMAF (\S+) at CRF \S+$", capsys.readouterr().err)
+    assert float(said[1]) == pytest.approx(measured, abs=0.06)
+    assert files() == ["in.y4m", "out.mp4"]
+
+
+@needs_vmaf
+def test_the_crf_found_from_samples_of_a_part_gives_the_same_file():
+    clips.pan(64, 48, 130).write_y4m(Path("in.y4m"))
+    classic, part = EncodeSettings(mode="classic", threads=1), sr_codec.InputOptions(start=0.2)
+    summary = sr_codec.encode("in.y4m", "a.h264", replace(classic, min_vmaf=60), options=part)
+    assert summary.frames == 124 and 59.5 <= summary.vmaf <= 62
+    sr_codec.encode("in.y4m", "b.h264", replace(classic, crf=summary.crf), options=part)
+    assert Path("a.h264").read_bytes() == Path("b.h264").read_bytes()
+
+
+@needs_vmaf
+def test_a_quality_out_of_reach_leaves_the_old_output():
+    clips.noise(64, 48, 2).write_y4m(Path("in.y4m"))
+    Path("out.mp4").write_text("old")
+    with pytest.raises(SettingsError, match="out of reach: the most"):
+        sr_codec.encode("in.y4m", "out.mp4", replace(FAST, scale=4, min_vmaf=95), force=True)
+    assert files() == ["in.y4m", "out.mp4"] and Path("out.mp4").read_text() == "old"
+
+
+@pytest.mark.parametrize(("suffix", "limit"), [(".mp4", 9_000), (".mkv", 6_000), (".ts", 16_000), (".h264", 3_000)])
+def test_max_bytes_counts_the_sound_and_the_container(suffix, limit):
+    make_video("in.mkv", pictures(12, 128, 96), audio="flac" if suffix == ".mkv" else "aac")
+    sr_codec.encode("in.mkv", f"out{suffix}", replace(FAST, max_bytes=limit, keep_frames=True))
+    assert 0.93 * limit <= Path(f"out{suffix}").stat().st_size <= limit
+    assert len(play(f"out{suffix}").tracks) == (1 if suffix == ".h264" else 2)
+    assert files() == ["in.mkv", f"out{suffix}"]
+
+
+def fit_with(size_at, limit):
+    """The rates that were tried with an encoder whose file has `size_at(bitrate)` bytes, for one second of video."""
+    clips.pan(16, 16, 30).write_y4m(Path("in.y4m"))
+    rates = []
+
+    def one_pass(output, settings, *, progress):
+        rates.append(settings.bitrate)
+        Path(output).write_bytes(bytes(size := round(size_at(settings.bitrate))))
+        return Summary(frames=30, duration_s=1, video_bytes=size)
+
+    settings = EncodeSettings(max_bytes=limit)
+    encode_to_target(one_pass, "in.y4m", "out.h264", settings, options=None, force=False, progress=None, resume=False)
+    return rates
+
+
+@pytest.mark.parametrize("error", [0.5, 0.9, 1.04, 3])
+def test_a_pass_that_misses_the_size_is_corrected(error):
+    assert len(fit_with(lambda bitrate: error * bitrate / 8, 100_000)) == 2
+    assert 93_000 <= Path("out.h264").stat().st_size <= 100_000
+
+
+def test_a_size_that_the_codec_jumps_over_is_not_exceeded(caplog):
+    fit_with(lambda bitrate: 80_000 if bitrate < 700_000 else 101_000, 100_000)
+    assert Path("out.h264").stat().st_size == 80_000 and "only 80%" in caplog.text
+
+
+def test_a_size_that_the_video_cannot_fill_ends_the_search(caplog):
+    assert len(fit_with(lambda bitrate: 5_000, 100_000)) == 2
+    assert "only 5%" in caplog.text
+
+
+def test_a_size_out_of_reach_is_refused():
+    with pytest.raises(SettingsError, match=r"smallest file .* 200000 bytes"):
+        fit_with(lambda bitrate: max(bitrate / 8, 200_000), 100_000)
+    assert files() == ["in.y4m"]
+
+
+def test_sound_that_fills_the_size_is_named():
+    make_video("in.mkv", audio="pcm_s16le")
+    with pytest.raises(SettingsError, match=r"no room for video.*sound"):
+        sr_codec.encode("in.mkv", "out.mkv", replace(FAST, max_bytes=20_000))
+    assert files() == ["in.mkv"]
+
+
+def test_an_interrupted_search_leaves_nothing():
+    def interrupt(done, total):
+        raise KeyboardInterrupt
+
+    make_video("in.mp4")
+    with pytest.raises(KeyboardInterrupt):
+        sr_codec.encode("in.mp4", "out.mp4", replace(FAST, max_bytes=3_000), progress=interrupt)
+    assert files() == ["in.mp4"]
+
+
+def test_what_can_be_read_only_once_is_refused():
+    settings, clip = replace(FAST, max_bytes=3_000), clips.pan(16, 16, 2)
+    os.mkfifo("pipe")
+    threading.Thread(target=clip.write_y4m, args=[Path("pipe")], daemon=True).start()
+    with pytest.raises(SettingsError, match="needs a file"):
+        sr_codec.encode("pipe", "out.mp4", settings)
+    with pytest.raises(SettingsError, match="more than once"):
+        sr_codec.Encoder("out.mp4", clip.format, settings)
+
+
+def test_a_curve_joins_its_points_and_doubts_a_flat_end():
+    assert Curve(-2, [(0, 10)]).x_at(4) == 3
+    assert Curve(-2, [(0, 10), (1, 9), (5, 1)]).y_at(3) == 5
+    assert Curve(3, [(0, 10), (1, 10)]).y_at(3) == 12
