@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sr_codec import base
@@ -139,10 +139,10 @@ class _PlainCoder:
         self._format, self._settings = format, anchors.PlainSettings(codec_name)
 
     def prepare(self, crf: float) -> None:
-        self._settings = anchors.PlainSettings(self.codec.name, crf=crf)
+        """A plain encode chooses nothing for the whole video."""
 
-    def encode(self, frames: Sequence[Frame]) -> Iterable[Packet]:
-        return anchors.encode(frames, self._format, self._settings)
+    def encode(self, frames: Sequence[Frame], crf: float) -> Iterable[Packet]:
+        return anchors.encode(frames, self._format, replace(self._settings, crf=crf))
 
     def decode(self, packets: list[Packet]) -> Iterable[Planes]:
         return anchors.decode(packets, self._format, self._settings)

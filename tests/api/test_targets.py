@@ -42,7 +42,7 @@ def test_min_vmaf_lands_where_compare_confirms(capsys):
 
 @needs_vmaf
 def test_the_crf_found_from_samples_of_a_part_gives_the_same_file():
-    clips.pan(64, 48, 130).write_y4m(Path("in.y4m"))
+    clips.pan(48, 48, 130).write_y4m(Path("in.y4m"))
     classic, part = EncodeSettings(mode="classic", threads=1), sr_codec.InputOptions(start=0.2)
     summary = sr_codec.encode("in.y4m", "a.h264", replace(classic, min_vmaf=60), options=part)
     assert summary.frames == 124 and 59.5 <= summary.vmaf <= 62

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
@@ -44,7 +44,7 @@ def overhead_of(video: Source, settings: EncodeSettings, folder: Path, suffix: s
     duration = frames / video.format.frame_rate
     if suffix.lower() not in _WRAPPING:
         return Overhead(float(duration), 0, 0, 1)
-    packet, path = replace(_tiny_packet(codec), duration=duration), folder / f"other-tracks{suffix}"
+    packet, path = _tiny_packet(codec), folder / f"other-tracks{suffix}"
     with open_source(video.path, video.options, threads=1) as source:
         write_packets(path, codec, video.format, [packet], source=source, force=True)
     fixed_bytes = path.stat().st_size - len(packet.data)

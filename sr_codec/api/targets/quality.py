@@ -22,6 +22,7 @@ from sr_codec.settings import EncodeSettings
 log = logging.getLogger(__name__)
 
 _BELOW, _ABOVE = 0.5, 2.0  # how far from the asked VMAF a pass may land
+_LEAST_STEP_QP = 0.3
 _WORTH_SAMPLING = 0.3  # the greatest share of the frames: beyond it, whole passes are the better trials
 
 
@@ -56,9 +57,10 @@ def reach_vmaf(video: Source, settings: EncodeSettings, passes: Passes) -> Pass:
             best = made
         passes.keep_only(best)
         curve.add(codec.qp_of(crf), logit(score))
-        crf = crf_at(codec, curve.x_at(logit(aim)))
-        if best is None and len(scores) == MAX_PASSES - 1:  # so that a refusal rests on the finest CRF
-            crf = codec.crf_range[0]
+        qp = curve.x_at(logit(aim))
+        if best is None:  # keep going finer, so that a refusal rests on the finest CRF
+            qp = min(qp, codec.qp_of(crf) - _LEAST_STEP_QP) if len(scores) < MAX_PASSES - 1 else 0
+        crf = crf_at(codec, qp)
     if best is None:
         raise SettingsError(
             f"{video.name}: min_vmaf {settings.min_vmaf:g} is out of reach: "

@@ -5,7 +5,8 @@ from __future__ import annotations
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -13,7 +14,7 @@ from sr_codec import base, vmaf
 from sr_codec.adaptive.encoder.spool import spooled
 from sr_codec.api.summary import Progress
 from sr_codec.base.codec import PAPER_KEY_INTERVAL
-from sr_codec.frame import ANY_SIZE, Frame, Packet, Plane, Planes
+from sr_codec.frame import ANY_SIZE, Frame, Packet, Planes
 from sr_codec.media import Source
 from sr_codec.pipeline.decoding import decode_packets
 from sr_codec.pipeline.encoding import encode_frames
@@ -26,6 +27,10 @@ _SHARE = 1 / 12  # of the frames
 _LEAST_RUNS, _LEAST_LENGTH = 2, 17
 _LENGTH_PER_RUN = 12  # a longer video gets both more runs and longer ones, in this ratio
 
+# What a short run hides, for each time that the video's key-frame interval is twice as long as the run:
+_FINER_QP = 0.4  # the base encoder codes a frame more finely, the more frames lean on it
+_MORE_TIME = 0.1  # and the network is fitted only to intervals that are long enough to pay for its weights
+
 
 class Coder(Protocol):
     """A way to code runs of frames, which in a whole video would have a key frame in every `key_interval`."""
@@ -36,7 +41,7 @@ class Coder(Protocol):
     def prepare(self, crf: float) -> None:
         """Make the choices that hold for a whole video at this CRF."""
 
-    def encode(self, frames: Sequence[Frame]) -> Iterable[Packet]: ...
+    def encode(self, frames: Sequence[Frame], crf: float) -> Iterable[Packet]: ...
 
     def decode(self, packets: list[Packet]) -> Iterable[Planes]: ...
 
@@ -60,15 +65,17 @@ class Samples:
         self.frames = video.count_frames()
         if not self.frames:
             raise video.empty_selection()
-        self.runs = _runs(self.frames)
+        self.runs = runs_of(self.frames)
         self._done = 0
 
     @property
     def share(self) -> float:
         return sum(map(len, self.runs)) / self.frames
 
-    def estimate(self, coder: Coder, crf: float, on_luma: Callable[[Plane, Plane], None] | None = None) -> Estimate:
+    def estimate(self, coder: Coder, crf: float) -> Estimate:
         """Each run opens with a key frame, which in the whole video would serve far more frames, so it counts apart."""
+        doublings = math.log2(max(min(coder.key_interval, self.frames) / len(self.runs[0]), 1))
+        run_crf = coder.codec.coarser(crf, -_FINER_QP * doublings) if doublings else crf
         started = time.monotonic()
         coder.prepare(crf)
         prepare_s, encode_s, check_s = time.monotonic() - started, 0.0, 0.0
@@ -76,9 +83,9 @@ class Samples:
         total_vmaf = 0.0
         for run in self._spooled_runs():
             started = time.monotonic()
-            packets = list(coder.encode(run))
+            packets = list(coder.encode(run, run_crf))
             encoded = time.monotonic()
-            pairs = _luma_pairs(run, coder.decode(packets), on_luma)
+            pairs = ((frame.y, planes[0]) for frame, planes in zip(run, coder.decode(packets), strict=True))
             total_vmaf += len(run) * vmaf.mean_vmaf(pairs, self.video.format, self._threads)
             encode_s, check_s = encode_s + encoded - started, check_s + time.monotonic() - encoded
             runs, count = runs + 1, count + len(run)
@@ -86,14 +93,14 @@ class Samples:
             other_bytes += sum(len(packet.data) for packet in packets[1:])
         if not count:
             raise self.video.empty_selection()
-        keys = math.ceil(self.frames / coder.key_interval) if coder.key_interval > count / runs else runs
+        keys = math.ceil(self.frames / coder.key_interval) if doublings else runs * self.frames / count
         size = keys * key_bytes / runs + (self.frames - keys) * other_bytes / max(count - runs, 1)
         log.info("samples at CRF %.1f: VMAF %.1f, and %.0f bytes for the whole video", crf, total_vmaf / count, size)
         return Estimate(
             crf=crf,
             video_bytes=size,
             vmaf=total_vmaf / count,
-            encode_s=prepare_s + encode_s * self.frames / count,
+            encode_s=prepare_s + encode_s * self.frames / count * (1 + _MORE_TIME * doublings),
             check_s=check_s * self.frames / count,
         )
 
@@ -123,22 +130,20 @@ class OwnCoder:
             settings = mode.choose_scale(video.sample(runs), video.format, settings)
         self._settings = settings
 
-    def encode(self, frames: Sequence[Frame]) -> Iterable[Packet]:
-        return encode_frames(frames, self._samples.video.format, self._settings)
+    def encode(self, frames: Sequence[Frame], crf: float) -> Iterable[Packet]:
+        return encode_frames(frames, self._samples.video.format, at_crf(self._settings, crf))
 
     def decode(self, packets: list[Packet]) -> Iterable[Planes]:
-        decoded = decode_packets(self.codec, iter(packets), threads=self._settings.threads, max_size=ANY_SIZE)
-        try:
-            yield from (frame.planes for frame in decoded)
-        finally:
-            decoded.close()
+        threads = self._settings.threads
+        with closing(decode_packets(self.codec, iter(packets), threads=threads, max_size=ANY_SIZE)) as frames:
+            yield from (frame.planes for frame in frames)
 
 
 def at_crf(settings: EncodeSettings, crf: float) -> EncodeSettings:
     return replace(settings, crf=crf, bitrate=None, min_vmaf=None, max_bytes=None)
 
 
-def _runs(frames: int) -> list[range]:
+def runs_of(frames: int) -> list[range]:
     """Evenly spread. A video too short to be worth sampling is one run."""
     wanted = max(frames * _SHARE, _LEAST_RUNS * _LEAST_LENGTH)
     if frames < 2 * wanted:
@@ -147,12 +152,3 @@ def _runs(frames: int) -> list[range]:
     length = min(round(wanted / count), EncodeSettings.keyint)
     starts = ((2 * n + 1) * frames // (2 * count) - length // 2 for n in range(count))
     return [range(start, start + length) for start in starts]
-
-
-def _luma_pairs(
-    frames: Iterable[Frame], pictures: Iterable[Planes], on_luma: Callable[[Plane, Plane], None] | None
-) -> Iterator[tuple[Plane, Plane]]:
-    for frame, picture in zip(frames, pictures, strict=True):
-        if on_luma:
-            on_luma(frame.y, picture[0])
-        yield frame.y, picture[0]

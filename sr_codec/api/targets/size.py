@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import logging
 import math
+import os
 from dataclasses import replace
+from pathlib import Path
 
 from sr_codec.api.targets.curve import Curve
 from sr_codec.api.targets.overhead import overhead_of
@@ -29,6 +31,10 @@ def room_for_video(video: Source, max_bytes: int, other_bytes: int) -> int:
             f"{video.name}: max_bytes {max_bytes} leaves no room for video: "
             f"the container and the other tracks, such as sound, take about {other_bytes} bytes"
         )
+    if other_bytes > max_bytes / 2:
+        video.notify(
+            f"the container and the other tracks, such as sound, take {other_bytes / max_bytes:.0%} of the size"
+        )
     return max_bytes - other_bytes
 
 
@@ -37,6 +43,8 @@ def fit_size(video: Source, settings: EncodeSettings, passes: Passes) -> Pass:
     assert settings.max_bytes is not None
     limit, overhead = settings.max_bytes, overhead_of(video, settings, passes.folder, passes.suffix)
     room = room_for_video(video, limit, overhead.fixed_bytes)
+    if os.path.isfile(video.path) and Path(video.path).stat().st_size <= limit:  # noqa: PTH113 (never raises)
+        video.notify(f"is within {limit} bytes already, and may be sent as it is")
     bitrate = _allowed(AIM * overhead.video_within(room) * 8 / overhead.duration_s)
     curve = Curve(1)
     tried: dict[int, Pass] = {}
