@@ -37,7 +37,7 @@ ROOT = Path(__file__).resolve().parent.parent
 BLOCK = re.compile(r"^(<!-- not run.*\n+)? *```(\w*)\n((?s:.*?))^ *```", re.MULTILINE)
 SHELL_OPERATORS = {"|", ">", ">>", "<", "&", "&&", ";"}
 STREAM_READERS = {"decode", "play", "publish", "info", "draw_map", "Decoder"}
-INPUT_COUNTS = {"encode": 1, "compare": 2, "sweep": 1, "enhance": 1} | dict.fromkeys(STREAM_READERS, 1)
+INPUT_COUNTS = {"encode": 1, "predict": 1, "compare": 2, "sweep": 1, "enhance": 1} | dict.fromkeys(STREAM_READERS, 1)
 """How many of a function's first arguments name files to read."""
 NEEDS_MORE = {"--scheduler", "--browser"}
 UNWATCHED = ["--no-config", "--no-terminal", "--vo=null", "--ao=null", "--frames=2"]

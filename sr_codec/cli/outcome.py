@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _GAINFUL_QP = 32
 _VMAF_DOUBT = 0.5
+_SAVING_DOUBT = 0.15
 
 
 def remarks(args: argparse.Namespace, settings: EncodeSettings, summary: Summary) -> Iterator[str]:
@@ -54,7 +55,9 @@ def _describe(found: Prediction, settings: EncodeSettings) -> Iterator[str]:
         yield f"The samples did not go as low as {byte_count(settings.max_bytes)}, so the encode may be refused."
     if settings.min_vmaf is not None and found.vmaf < settings.min_vmaf - _VMAF_DOUBT:
         yield f"The samples did not reach VMAF {settings.min_vmaf:g}, so the encode may be refused."
-    if found.pays:
+    if found.pays and min(found.x264_saving_share, found.plain_saving_share) < _SAVING_DOUBT:
+        yield "It may pay a little, if the receiver uses sr-codec's decoder or player; samples can be off by that much."
+    elif found.pays:
         yield "It pays, if the receiver uses sr-codec's decoder or player."
     elif found.plain_saving_share <= found.x264_saving_share:
         yield f"Plain ffmpeg would do as well: use {encoder} at about CRF {found.plain_crf:.0f}."
