@@ -1,12 +1,13 @@
-"""What each of adaptive mode's tools contributes: the BD-rate on luma PSNR of turning it off, on your clips."""
+"""What turning off each of adaptive mode's tools does to the BD-rate on luma PSNR and to decoding time."""
 
 from __future__ import annotations
 
 import argparse
+import time
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,14 +33,28 @@ WITHOUT: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {  # changes to the 
 }
 
 
-def point(
-    frames: list[Frame], format: VideoFormat, settings: EncodeSettings, changes: dict[str, Any]
-) -> tuple[int, float]:
-    """Bytes, and the mean of the frames' luma PSNR."""
+class Point(NamedTuple):
+    size_bytes: int
+    psnr_db: float
+    decode_cpu_s: float
+
+
+def point(frames: list[Frame], format: VideoFormat, settings: EncodeSettings, changes: dict[str, Any]) -> Point:
     packets = list(adaptive.encode(frames, format, settings, replace(PRESETS[settings.preset], **changes)))
-    decoded = decode_packets(base.codec_named(settings.codec), packets)
+    started = time.process_time()
+    decoded = list(decode_packets(base.codec_named(settings.codec), packets))
+    decode_cpu_s = time.process_time() - started
     scores = [psnr(a.y, b.y, format.bit_depth) for a, b in zip(frames, decoded, strict=True)]
-    return sum(len(p.data) for p in packets), float(np.mean(scores))
+    return Point(sum(len(p.data) for p in packets), float(np.mean(scores)), decode_cpu_s)
+
+
+def more_bits_percent(whole: list[Point], without: list[Point]) -> float:
+    delta = bd_rate(*([(p.size_bytes, p.psnr_db) for p in curve] for curve in (whole, without)))
+    return np.nan if delta.value is None else delta.value
+
+
+def more_time_percent(whole: list[Point], without: list[Point]) -> float:
+    return 100 * (sum(p.decode_cpu_s for p in without) / sum(p.decode_cpu_s for p in whole) - 1)
 
 
 def main() -> None:
@@ -49,7 +64,7 @@ def main() -> None:
     parser.add_argument("--frames", type=int, default=33)
     parser.add_argument("--crf", nargs="+", type=float, default=[30, 35, 40])
     args = parser.parse_args()
-    print(f"{'without':16}" + "".join(f"{name:>12}" for name in WITHOUT))
+    print(f"{'without':24}" + "".join(f"{name:>12}" for name in WITHOUT))
     for path in args.clips:
         with open_source(path) as source:
             frames, format = list(islice(source.frames(), args.frames)), source.format
@@ -57,10 +72,9 @@ def main() -> None:
             [point(frames, format, EncodeSettings(codec=args.codec, crf=crf, **settings), preset) for crf in args.crf]
             for settings, preset in [({}, {}), *WITHOUT.values()]
         )
-        print(
-            f"{path.stem:16}" + "".join(f"{bd_rate(whole, curve).value or np.nan:+12.1f}" for curve in others),
-            flush=True,
-        )
+        for name, change in ("bits", more_bits_percent), ("decoding", more_time_percent):
+            figures = "".join(f"{change(whole, curve):+12.1f}" for curve in others)
+            print(f"{f'{path.stem}, {name}':24}{figures}", flush=True)
 
 
 if __name__ == "__main__":
