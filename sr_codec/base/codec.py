@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from fractions import Fraction
@@ -15,6 +15,9 @@ from sr_codec import _side_info
 PAPER_KEY_INTERVAL = 6
 PAPER_B_FRAMES = 2
 OWN_KEY_INTERVAL = 250
+BUCKET_START = 0.9
+MAX_REORDERING = 2
+"""The most packets by which a frame of a live stream is decoded after its turn to be shown."""
 
 
 class Effort(Enum):
@@ -22,10 +25,32 @@ class Effort(Enum):
 
     PLAIN = auto()
     """The encoder's own default."""
+    LEAST = auto()
+    """For live video on a machine that cannot keep up."""
     DRAFT = auto()
     FAST = auto()
     MEDIUM = auto()
     SLOW = auto()
+
+
+@dataclass(frozen=True)
+class Bucket:
+    """A leaky bucket (VBV) of `size` bits, which refills by `rate` bits a second. Each frame's bits come out of it."""
+
+    rate: int
+    size: int
+    start: float = BUCKET_START
+    """How full it is at first, from 0 to 1."""
+    steer: Callable[[], int] | None = None
+    """Asked before each frame for the rate from then on. Only for a bitrate, and a codec that `follows_rate`."""
+
+
+@dataclass(frozen=True)
+class Delay:
+    """Limits for live video: a packet leaves once `look_ahead` more frames have entered."""
+
+    look_ahead: int
+    b_frames: int
 
 
 @dataclass(frozen=True)
@@ -45,6 +70,9 @@ class Tuning:
     """The encoder places key frames as it does by default, at most 250 frames apart."""
     frugality: float = 1.0
     """For a codec that needs priming: the factor by which to cut the bits that its first frames would get."""
+    bucket: Bucket | None = None
+    """With a bitrate, the rate is constant and the bucket's. With a CRF, the bucket caps it."""
+    delay: Delay | None = None
 
 
 class BaseCodec(ABC):
@@ -78,6 +106,12 @@ class BaseCodec(ABC):
     """The encoder obeys a request for a key frame in every rate mode; otherwise it is restarted there."""
     needs_priming: bool = False
     """The encoder's rate control starts blind, and is far off for seconds unless told how hard the video is."""
+    has_bucket: bool = False
+    """The encoder obeys a `Bucket`."""
+    follows_rate: bool = False
+    """The bucket's rate can change while the encoder runs."""
+    live_lag: int | None = None
+    """Frames that the encoder holds beyond the look-ahead of a `Delay`; None if it cannot obey one."""
     drains_vectors: bool = True
     """FFmpeg's decoder exports the vectors of the frames that it releases at the end of the stream."""
     exports_b_vectors: bool = True
@@ -143,6 +177,13 @@ class BaseCodec(ABC):
 
     def __repr__(self) -> str:
         return f"<base codec {self.name}>"
+
+
+def bucket_options(bucket: Bucket | None) -> dict[str, str]:
+    if bucket is None:
+        return {}
+    sizes = {"maxrate": bucket.rate, "bufsize": bucket.size, "rc_init_occupancy": round(bucket.start * bucket.size)}
+    return {name: str(bits) for name, bits in sizes.items()}
 
 
 def join_params(params: Mapping[str, object]) -> str:

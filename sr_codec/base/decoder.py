@@ -61,7 +61,7 @@ def decode(
     the first.
     With several threads, decoding runs a little ahead of the caller; `packets` is still read on the caller's thread.
     """
-    decoder = _Decoder(codec, threads, vectors, max_pixels, on_damage)
+    decoder = RunningDecoder(codec, threads, vectors, max_pixels, on_damage)
     feed = itertools.chain((packet for packet in packets if packet.data), [None])
     if threads == 1:
         for packet in feed:
@@ -75,9 +75,16 @@ def decode(
                 yield from results.popleft().result()
 
 
-class _Decoder:
+class RunningDecoder:
+    """What `decode` runs on, for a caller that is handed packets one at a time."""
+
     def __init__(
-        self, codec: BaseCodec, threads: int, vectors: bool, max_pixels: int | None, on_damage: Callable[[str], None]
+        self,
+        codec: BaseCodec,
+        threads: int,
+        vectors: bool = False,
+        max_pixels: int | None = None,
+        on_damage: Callable[[str], None] = log.warning,
     ) -> None:
         self._codec, self._vectors, self._on_damage = codec, vectors, on_damage
         self._open = functools.partial(_open, codec, threads, vectors, max_pixels)

@@ -15,7 +15,7 @@ import av.logging
 import numpy as np
 from av.video.frame import PictureType
 
-from sr_codec.base.codec import PAPER_B_FRAMES, PAPER_KEY_INTERVAL, BaseCodec, Effort, Tuning
+from sr_codec.base.codec import PAPER_B_FRAMES, PAPER_KEY_INTERVAL, BaseCodec, Bucket, Delay, Effort, Tuning
 from sr_codec.base.pictures import PIXEL_FORMATS, to_av
 from sr_codec.base.scheduling import same_policy
 from sr_codec.errors import Error, SettingsError
@@ -43,14 +43,16 @@ def encode(
     paper_gop: bool = False,
     stillness: float | None = None,
     effort: Effort = Effort.PLAIN,
+    bucket: Bucket | None = None,
+    delay: Delay | None = None,
 ) -> Iterator[Packet]:
     """Code frames with a fresh encoder; the packets of several calls can follow one another in one stream.
 
     Key frames are at frame 0 and at the indices in `keys` only, or with `paper_gop` at every I of IBBPBB.
     With `keys=None` the encoder places them itself, as in a plain encode.
     Rate control takes the frames as evenly spaced at `format.frame_rate`; packets get their frames' own times.
-    `crf` is clamped to the codec's range, `stillness` is as in `Tuning`, and `options` are FFmpeg's options for the
-    encoder, which overrule ours.
+    `crf` is clamped to the codec's range. `stillness`, `bucket` and `delay` are as in `Tuning`, and `options` are
+    FFmpeg's options for the encoder, which overrule ours.
     """
     if paper_gop and not codec.has_paper_gop:
         raise SettingsError(f"{codec.name} cannot code the IBBPBB pattern of classic mode")
@@ -62,7 +64,7 @@ def encode(
     crf = None if bitrate else codec.clamped(codec.default_crf if crf is None else crf)
     pixels = 256 * -(-format.width // 16) * -(-format.height // 16)
     own_keys = keys is None and not paper_gop
-    tuning = Tuning(crf, bitrate or None, threads, paper_gop, stillness, effort, pixels, own_keys)
+    tuning = Tuning(crf, bitrate or None, threads, paper_gop, stillness, effort, pixels, own_keys, 1, bucket, delay)
     if paper_gop:
         keys = range(0, 1 << 62, PAPER_KEY_INTERVAL)
     keys = () if keys is None else keys
@@ -179,6 +181,8 @@ def _code(
             picture.pict_type = PictureType.I if sent in keys else PictureType.NONE
             timing[sent] = frame.time, frame.duration
             sent += 1
+            if tuning.bucket and tuning.bucket.steer:
+                context.bit_rate = tuning.bucket.steer()
         for coded in _send(codec, context, picture) if sent else ():
             index = cast(int, coded.pts) - first_stamp
             if not tuning.own_keys and coded.is_keyframe != (index == 0 or index in keys):

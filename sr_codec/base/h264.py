@@ -7,7 +7,15 @@ from types import MappingProxyType
 
 from sr_codec import _side_info
 from sr_codec.base.annexb import START_CODE, AnnexBCodec, units
-from sr_codec.base.codec import OWN_KEY_INTERVAL, PAPER_B_FRAMES, PAPER_KEY_INTERVAL, Effort, Tuning, join_params
+from sr_codec.base.codec import (
+    OWN_KEY_INTERVAL,
+    PAPER_B_FRAMES,
+    PAPER_KEY_INTERVAL,
+    Effort,
+    Tuning,
+    bucket_options,
+    join_params,
+)
 from sr_codec.base.effort import look_ahead, references
 
 _BANNER_UUID = bytes.fromhex("dc45e9bde6d948b7962cd820d923eeef")
@@ -24,11 +32,14 @@ _QCOMP = (0.57, 0.47)  # for a picture that all moves, and one that is all still
 _MEDIUM = {"bf": 8, "b_strategy": 2, "subq": 10, "trellis": 2, "direct-pred": "auto", "partitions": "all"}
 _MEDIUM |= {"aq-mode": 1, "aq-strength": 0.01}  # subq 10 chooses each block's QP, but only if this is on
 _EFFORTS: dict[Effort, tuple[int, Mapping[str, object]]] = {  # reference frames, and changes to the preset
+    Effort.LEAST: (1, {}),
     Effort.DRAFT: (3, {}),
     Effort.FAST: (4, {"bf": 5, "trellis": 2, "direct-pred": "auto"}),
     Effort.MEDIUM: (6, _MEDIUM),
     Effort.SLOW: (16, _MEDIUM | {"bf": 16, "motion-est": "umh", "me_range": 24}),
 }
+_PRESETS = {Effort.LEAST: "superfast", Effort.DRAFT: "faster"}
+_SLICE_PIXELS = 400_000  # a live picture gets a thread, and so a slice, for each so many
 
 
 def _worked_harder(tuning: Tuning) -> dict[str, str]:
@@ -37,6 +48,19 @@ def _worked_harder(tuning: Tuning) -> dict[str, str]:
     wanted, changes = _EFFORTS[tuning.effort]
     options = {"rc-lookahead": look_ahead(tuning.pixels), "refs": references(tuning.pixels, wanted), **changes}
     return {name: str(value) for name, value in options.items()}
+
+
+def _in_time(tuning: Tuning) -> dict[str, str]:
+    """Frame threads would each hold a frame back, and make the bucket's state a guess."""
+    if tuning.delay is None:
+        return {}
+    usual = _EFFORTS[tuning.effort][1].get("bf", 3) if tuning.effort in _EFFORTS else 3
+    return {
+        "rc-lookahead": str(tuning.delay.look_ahead),
+        "bf": str(min(int(str(usual)), tuning.delay.b_frames)),
+        "threads": str(min(tuning.threads, -(-tuning.pixels // _SLICE_PIXELS))),
+        "thread_type": "slice",
+    }
 
 
 class H264(AnnexBCodec):
@@ -50,6 +74,9 @@ class H264(AnnexBCodec):
     default_crf = 23
     overhead_bytes = 23
     has_paper_gop = True
+    has_bucket = True
+    follows_rate = True
+    live_lag = 0
     params_option = "x264-params"
     superseded = MappingProxyType({"preset": (*_EFFORTS[Effort.SLOW][1], "rc-lookahead", "refs"), "level": ("refs",)})
     sei_header = b"\x06"
@@ -69,13 +96,17 @@ class H264(AnnexBCodec):
             params["stitchable"] = 1  # each shot is a run of its own, whose CRF would be in the parameter sets
         if tuning.paper_gop:
             params |= _PAPER_GOP
+        if tuning.delay:
+            params |= {"sync-lookahead": 0, "force-cfr": 1, "mbtree": 1}
         return {
-            "preset": "faster" if tuning.effort is Effort.DRAFT else "medium",
+            "preset": _PRESETS.get(tuning.effort, "medium"),
             **_worked_harder(tuning),
             "tune": "psnr",
             "forced-idr": "0" if tuning.paper_gop else "1",
             "threads": str(tuning.threads),
             "thread_type": "frame",  # slice threads cost bits
+            **_in_time(tuning),
+            **bucket_options(tuning.bucket),
             "x264-params": join_params(params),
             **({"b": str(max(tuning.bitrate, 1000))} if tuning.bitrate else {"crf": str(tuning.crf)}),
         }

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from sr_codec import _side_info
 from sr_codec.base.annexb import AnnexBCodec
-from sr_codec.base.codec import OWN_KEY_INTERVAL, Effort, Tuning, join_params
+from sr_codec.base.codec import OWN_KEY_INTERVAL, Effort, Tuning, bucket_options, join_params
 
 _PRESETS = {
     Effort.PLAIN: "medium",
+    Effort.LEAST: "ultrafast",
     Effort.DRAFT: "superfast",
     Effort.FAST: "medium",
     Effort.MEDIUM: "slow",
     Effort.SLOW: "slower",
 }
+_LIVE_PRESETS = _PRESETS | {Effort.FAST: "superfast", Effort.MEDIUM: "veryfast", Effort.SLOW: "medium"}
+_LIVE_B_FRAMES = 4
 
 
 class Hevc(AnnexBCodec):
@@ -28,6 +31,8 @@ class Hevc(AnnexBCodec):
     max_side = 8192
     overhead_bytes = 24
     smooths = True
+    has_bucket = True
+    live_lag = 3
     params_option = "x265-params"
     sei_header = b"\x4e\x01"  # prefix SEI, layer 0, temporal layer 0
     slice_types = range(32)
@@ -52,8 +57,11 @@ class Hevc(AnnexBCodec):
         if tuning.stillness is not None:
             params["qcomp"] = round(0.7 - 0.2 * tuning.stillness, 2)
             params["pbratio"] = 1  # our decoder builds on B frames too: it merges them, and interpolates from them
+        if delay := tuning.delay:
+            params |= {"rc-lookahead": delay.look_ahead, "bframes": min(delay.b_frames, _LIVE_B_FRAMES)}
         return {
-            "preset": _PRESETS[tuning.effort],
+            "preset": (_LIVE_PRESETS if delay else _PRESETS)[tuning.effort],
+            **bucket_options(tuning.bucket),
             "tune": "psnr",
             "forced-idr": "1",
             "x265-params": join_params(params),

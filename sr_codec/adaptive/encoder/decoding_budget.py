@@ -6,7 +6,6 @@ import logging
 from collections.abc import Sequence
 
 from sr_codec.adaptive.decoder.network import NETWORKS
-from sr_codec.adaptive.encoder.coded import CodedGroup
 from sr_codec.adaptive.encoder.job import Job
 
 log = logging.getLogger(__name__)
@@ -17,11 +16,10 @@ _DROPPED_FRAME_S = 0.015
 _FOR_SMOOTH_CODECS = {"large": "smooth"}  # networks, and their twins that were trained further on such codecs
 
 
-def choose_network(job: Job, groups: Sequence[CodedGroup]) -> int:
-    """Its number in a stream; the smallest if none fits, and 0 if the preset wants none."""
+def choose_network(job: Job, coded: Sequence[bool]) -> int:
+    """Its number in a stream; the smallest if none fits, and 0 if the preset wants none. `coded` is by frame."""
     if not job.preset.decoding_cores:
         return 0
-    coded = [kept for group in groups for kept in group.coded]
     kept_share = sum(coded) / len(coded)
     megapixels_per_s = job.size[0] * job.size[1] * float(job.format.frame_rate) / 1e6
     cores = {

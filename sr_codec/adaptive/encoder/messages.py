@@ -51,7 +51,7 @@ def with_messages(job: Job, shots: Sequence[CodedShot], price: Price, fitter: Fi
             pictures = stack.enter_context(spooled(decoded, shot.base_input.format))
             groups |= {len(packets) + carrier: group for carrier, group in _coded_groups(job, shot, pictures)}
             packets += shot.packets
-        network = choose_network(job, list(groups.values()))
+        network = choose_network(job, [kept for group in groups.values() for kept in group.coded])
         fitter.fit(network, [group for group in groups.values() if group.stills is None])
         for carrier, group in groups.items():
             message = _message(job, group, network, price, fitter)

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -13,7 +17,7 @@ from sr_codec.adaptive.decoder.schedule import windows
 from sr_codec.adaptive.decoder.working import LEVEL, narrow, widen
 from sr_codec.adaptive.encoder.job import Job
 from sr_codec.adaptive.encoder.spool import Spool
-from sr_codec.frame import Planes
+from sr_codec.frame import Frame, Planes, VideoFormat
 
 _STRENGTH = 1.5  # times the expected coding error
 _CHROMA_SHARE = 0.5
@@ -35,6 +39,38 @@ def prefiltered(job: Job, shot: Spool, wanted: Sequence[int], error: float) -> I
     needed = range(max(wanted[0] + min(distances), 0), min(wanted[-1] + max(distances) + 1, len(shot)))
     around = zip(needed, windows(map(loaded, needed), (0, *distances)), strict=True)
     return job.map(filtered, (window for n, window in around if n in wanted))
+
+
+def prefiltered_in_passing(
+    frames: Iterable[Frame], format: VideoFormat, distances: Sequence[int], block: int, error: Callable[[], float | None]
+) -> Iterator[Frame]:
+    """Holds frames back only as far as the `distances` reach ahead. A frame for which `error` gives None stays as is."""
+    if not distances:
+        yield from frames
+        return
+    behind, ahead = -min(distances), max(distances)
+    window: deque[_Loaded | None] = deque([None] * (behind + ahead), behind + ahead + 1)
+    for loaded in chain(map(_Loaded, frames), [None] * ahead):
+        window.append(loaded)
+        if (own := window[behind]) is None:
+            continue
+        if (expected := error()) is None:
+            yield own.frame
+            continue
+        others = [other.searchable for distance in distances if (other := window[behind + distance])]
+        planes = prefilter(own.searchable, others, _STRENGTH * math.sqrt(expected), block)
+        picture = narrow(planes, (format.width, format.height), format.bit_depth)
+        yield Frame(*picture, own.frame.time, own.frame.duration)
+
+
+@dataclass
+class _Loaded:
+    frame: Frame
+
+    @cached_property
+    def searchable(self) -> tuple[Planes, Pyramid]:
+        planes = widen(self.frame.planes)
+        return planes, pyramid(planes[0])
 
 
 def prefilter(

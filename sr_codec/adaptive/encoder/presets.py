@@ -64,3 +64,9 @@ PRESETS = {
         speed_worth=0,
     ),
 }
+LIVE_PRESETS = {
+    "fast": replace(PRESETS["fast"], decoding_cores=0.3),
+    "medium": replace(_MEDIUM, decoding_cores=0.8, fine_motion_pixels=150_000, prefilter=(-2, -1, 1, 2)),
+    "slow": PRESETS["medium"],
+}
+"""Live video has to be encoded as it plays, too."""

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
-from io import FileIO
+from io import BytesIO, FileIO
 from typing import overload
 
 import numpy as np
@@ -20,7 +20,7 @@ _Entry = tuple[int, Fraction, Fraction]  # offset, time, duration
 
 
 class _SharedFile:
-    def __init__(self, file: FileIO) -> None:
+    def __init__(self, file: FileIO | BytesIO) -> None:
         self._file, self._lock = file, threading.Lock()
 
     def read_into(self, planes: Planes, offset: int) -> None:
@@ -69,15 +69,24 @@ def spooled(frames: Iterable[Frame], format: VideoFormat) -> Iterator[Spool]:
     with _disk_errors():
         file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
     with file:
-        entries = []
-        for frame in frames:
-            entries.append((file.tell(), frame.time, frame.duration))
-            with _disk_errors():
-                for plane in frame.planes:
-                    rest = np.ascontiguousarray(plane).data.cast("B")
-                    while rest:
-                        rest = rest[file.write(rest) :]
-        yield Spool(_SharedFile(file), format, entries)
+        yield _filled(file, frames, format)
+
+
+def in_memory(frames: Iterable[Frame], format: VideoFormat) -> Spool:
+    """For a few frames, where nothing may go to disk."""
+    return _filled(BytesIO(), frames, format)
+
+
+def _filled(file: FileIO | BytesIO, frames: Iterable[Frame], format: VideoFormat) -> Spool:
+    entries = []
+    for frame in frames:
+        entries.append((file.tell(), frame.time, frame.duration))
+        with _disk_errors():
+            for plane in frame.planes:
+                rest = np.ascontiguousarray(plane).data.cast("B")
+                while rest:
+                    rest = rest[file.write(rest) :]
+    return Spool(_SharedFile(file), format, entries)
 
 
 @contextmanager

@@ -12,5 +12,8 @@ from sr_codec.frame import Plane
 def strength_of(base_input: Plane, decoded: Plane) -> int:
     """Two steps for each doubling of the squared error. Blocks count by their error, so flat areas do not dilute it."""
     errors = block_errors(base_input, decoded) + 0.01
-    typical = float((errors * errors).sum() / errors.sum())
-    return min(max(round(2 * math.log2(typical)) + 2, 0), MAX_STRENGTH)
+    return strength_for(float((errors * errors).sum() / errors.sum()))
+
+
+def strength_for(error: float) -> int:
+    return min(max(round(2 * math.log2(error)) + 2, 0), MAX_STRENGTH)
