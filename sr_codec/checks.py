@@ -18,7 +18,7 @@ def either(choices: Sequence[str]) -> str:
     return " or ".join(filter(None, (", ".join(choices[:-1]), *choices[-1:])))
 
 
-def within(value: object, limits: tuple[int, int], *, whole: bool = False) -> bool:
+def within(value: object, limits: tuple[float, float], *, whole: bool = False) -> bool:
     if isinstance(value, bool) or not isinstance(value, int | float) or (whole and not isinstance(value, int)):
         return False
     return limits[0] <= value <= limits[1]
@@ -29,7 +29,7 @@ def check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
         refuse(name, value, either(choices))
 
 
-def check_number(name: str, value: object, limits: tuple[int, int], *, whole: bool = False) -> None:
+def check_number(name: str, value: object, limits: tuple[float, float], *, whole: bool = False) -> None:
     if not within(value, limits, whole=whole):
         refuse(name, value, f"a {'whole ' if whole else ''}number from {limits[0]} to {limits[1]}")
 

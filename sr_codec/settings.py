@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from fractions import Fraction
 from typing import Any, Literal, NoReturn
 
 from sr_codec.checks import check_choice, check_flag, check_number, check_threads, checked_size, either, refuse, within
@@ -27,6 +28,8 @@ _VMAF_RANGE = (1, 100)
 _RATE_CHOICES = ("crf", "bitrate", "min_vmaf", "max_bytes")
 _SIDE_RANGE = (16, 65_535)
 _KEYINT_RANGE = (1, 100_000)
+_LATENCY_RANGE = (0.5, 60)
+_LIVE_KEY_INTERVAL_S = 2
 _ADAPTIVE_ONLY = ("preset", "scale", "max_base", "keyint")
 
 
@@ -57,11 +60,16 @@ class EncodeSettings:
         bitrate: Mean rate in bits a second, side information included.
         min_vmaf: The mean VMAF that the decoded video is to have, in as few bytes as will do.
         max_bytes: The size that the whole file, with its other tracks, is to fill and never exceed.
+        max_rate: A ceiling for an encode by `crf`, in bits a second: no second, or with `latency` no window of that
+            length, holds more than 10% over it.
+        latency: For live video: the most seconds, from 0.5 to 60, from a frame's entering the encoder to its leaving
+            the decoder. `bitrate` is then a ceiling, as `max_rate` is.
         preset: "fast", "medium" or "slow". Spends time; does not set quality.
         scale: How much smaller the base is: "auto" (one choice a file), "per-shot", or a number from 1 to 4.
         max_base: The largest base allowed, as (width, height).
         keep_frames: Never drop frames from the base.
-        keyint: The most frames from one key frame to the next.
+        keyint: The most frames from one key frame to the next. With `latency`, the default stands for two seconds, or
+            twice the latency if that is more.
         threads: Worker threads; by default, one for each core.
         base_options: Handed to the base encoder as they are.
     """
@@ -72,6 +80,8 @@ class EncodeSettings:
     bitrate: int | None = None
     min_vmaf: float | None = None
     max_bytes: int | None = None
+    max_rate: int | None = None
+    latency: float | None = None
     preset: str = "medium"
     scale: Scale = "auto"
     max_base: tuple[int, int] | None = None
@@ -94,6 +104,8 @@ class EncodeSettings:
             object.__setattr__(self, "max_base", checked_size("max_base", self.max_base, _SIDE_RANGE))
         object.__setattr__(self, "base_options", _checked_options(self.base_options))
         self._check_rate()
+        if self.latency is not None:
+            self._check_latency()
         if self.mode == "classic":
             self._check_classic()
 
@@ -109,8 +121,21 @@ class EncodeSettings:
             check_number("min_vmaf", self.min_vmaf, _VMAF_RANGE)
         if self.max_bytes is not None:
             check_number("max_bytes", self.max_bytes, MAX_BYTES_RANGE, whole=True)
+        if self.max_rate is not None:
+            check_number("max_rate", self.max_rate, BITRATE_RANGE, whole=True)
+            if self.crf is None and given:
+                raise SettingsError(f"max_rate caps an encode by crf, so it cannot go with {given[0]}")
+
+    def _check_latency(self) -> None:
+        check_number("latency", self.latency, _LATENCY_RANGE)
+        if self.min_vmaf is not None or self.max_bytes is not None:
+            raise SettingsError("min_vmaf and max_bytes need the whole video, so they cannot go with latency")
+        if self.scale == "per-shot":
+            refuse("scale", self.scale, "auto or a number with latency, since a shot's end is not waited for")
 
     def _check_classic(self) -> None:
+        if self.latency is not None or self.max_rate is not None:
+            raise SettingsError("latency and max_rate need adaptive mode")
         if self.codec not in CLASSIC_CODECS:
             refuse("codec", self.codec, f"{either(CLASSIC_CODECS)} in classic mode")
         for option in fields(self):
@@ -120,6 +145,13 @@ class EncodeSettings:
                     f"{option.name} {value!r} needs adaptive mode: classic mode always codes at half size, "
                     "at one speed, with a key frame in every six"
                 )
+
+
+def key_interval(settings: EncodeSettings, frame_rate: Fraction) -> int:
+    """In frames. A live viewer waits for a key frame on joining and after a loss, so they come sooner by default."""
+    if settings.latency is None or settings.keyint != EncodeSettings.keyint:
+        return settings.keyint
+    return min(max(round(max(_LIVE_KEY_INTERVAL_S, 2 * settings.latency) * frame_rate), 1), settings.keyint)
 
 
 def usual_codec_name(name: str) -> str:

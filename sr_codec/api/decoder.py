@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -26,20 +27,31 @@ class Decoder:
 
     Times are seconds from the start of the file, or from `options.start`. Frames may share planes: copy before
     writing to one. `estimated_frames` goes by the length that the container states, if it does.
+
+    From a pipe or a URL, frames come as soon as their packets allow, beginning at the next key frame. Setting `stop`,
+    from any thread, ends the input.
     """
 
     format: VideoFormat
     estimated_frames: int | None
 
-    def __init__(self, source: PathLike, *, options: InputOptions | None = None, threads: int | None = None) -> None:
+    def __init__(
+        self,
+        source: PathLike,
+        *,
+        options: InputOptions | None = None,
+        threads: int | None = None,
+        stop: threading.Event | None = None,
+    ) -> None:
         check_threads(threads)
         with reporting_ffmpeg_errors(source):
-            self._input = stream = PacketSource(source, options)
+            self._input = stream = PacketSource(source, options, stop=stop)
         try:
             with naming_errors(stream.name):
                 max_size, start = stream.options.max_size, stream.span.start or None
+                live = not stream.seekable
                 self._video = decode_packets(
-                    stream.codec, stream.packets(), threads=threads, max_size=max_size, start=start
+                    stream.codec, stream.packets(), threads=threads, max_size=max_size, start=start, live=live
                 )
         except BaseException:
             stream.close()
@@ -95,13 +107,17 @@ def decode(
     threads: int | None = None,
     force: bool = False,
     progress: Progress | None = None,
+    stop: threading.Event | None = None,
 ) -> Summary:
-    """Decode `source` to .y4m, `-` (Y4M on standard output), lossless .mkv or visually lossless .mp4."""
+    """Decode `source` to .y4m, `-` (Y4M on standard output), lossless .mkv or visually lossless .mp4.
+
+    Setting `stop` ends the input and completes the output.
+    """
     check_frame_output(output, force=force, source=source)
     count, duration = 0, Fraction(0)
     with (
         reporting_ffmpeg_errors(source),
-        Decoder(source, options=options, threads=threads) as decoder,
+        Decoder(source, options=options, threads=threads, stop=stop) as decoder,
         open_frame_writer(output, decoder.format, source=decoder._input, force=force) as writer,
     ):
         for count, frame in enumerate(decoder._frames, 1):  # the writers follow a change of aspect

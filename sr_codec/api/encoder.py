@@ -1,4 +1,4 @@
-"""Encode into a file: from another file, or frame by frame."""
+"""Encode into a file or a link: from a source, or frame by frame."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import queue
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from fractions import Fraction
 from functools import partial
 from typing import Self
@@ -22,9 +22,11 @@ from sr_codec.api.targets import encode_to_target, has_target
 from sr_codec.errors import OutputError, SettingsError
 from sr_codec.frame import Frame, Packet, Planes, VideoFormat
 from sr_codec.media import InputOptions, PathLike, Source, open_source
+from sr_codec.media.destination import Destination, is_link, open_destination, protocol_of
 from sr_codec.media.failures import reporting_ffmpeg_errors
-from sr_codec.media.packet_writer import check_packet_output, signalled, write_packets
-from sr_codec.pipeline.encoding import check_settings, encode_frames
+from sr_codec.media.live_source import LiveSource
+from sr_codec.media.packet_writer import allows_resizing, check_packet_output, send_packets, signalled, write_packets
+from sr_codec.pipeline.encoding import LiveInput, check_settings, encode_frames, encode_live
 from sr_codec.pipeline.modes import encoder_of
 from sr_codec.settings import EncodeSettings
 
@@ -42,18 +44,25 @@ def encode(
     jobs: int | None = None,
     scheduler: str | None = None,
     resume: bool = False,
+    stop: threading.Event | None = None,
 ) -> Summary:
     """Encode `source` to .mp4, .mov, .mkv, .webm, .ts or a raw stream, with its other tracks where they fit.
 
     `jobs` processes, or the workers of a Dask `scheduler`, encode chunks side by side. With `resume`, finished chunks
     outlive an interruption and are used again. With `settings.min_vmaf` or `settings.max_bytes` the video may be
     encoded more than once, and `progress` starts again from 0 for each pass over it.
+
+    The output may also be `-` or a udp, tcp or srt URL, which get MPEG-TS. With `settings.latency` a file is written
+    in place, and setting `stop` ends the input and completes the output.
     """
     settings = settings or EncodeSettings(codec=codec_for(output))
     codec = base.codec_named(settings.codec)
     chunking = Chunking(jobs, scheduler, resume)
     check_settings(settings)
     check_packet_output(output, codec, force=force, source=source)
+    _check_combination(output, settings, chunking, stop)
+    if settings.latency is not None:
+        return _encode_live(source, output, settings, options, progress, stop)
     if has_target(settings):
         one_pass = partial(encode, source, options=options, force=True, jobs=jobs, scheduler=scheduler, resume=resume)
         return encode_to_target(
@@ -83,6 +92,55 @@ def encode(
         counted = tally.count_packets(packets, None if chunking.wanted else report)
         write_packets(output, codec, video.format, counted, source=video, force=force)
     return tally.summary()
+
+
+def _check_combination(
+    output: PathLike, settings: EncodeSettings, chunking: Chunking, stop: threading.Event | None
+) -> None:
+    if is_link(output) and (has_target(settings) or chunking.wanted):
+        raise SettingsError(
+            f"--min-vmaf, --max-bytes, --jobs, --scheduler and --resume need a file to write, which {output} is not"
+        )
+    if chunking.wanted and (settings.latency is not None or settings.max_rate is not None):
+        raise SettingsError("--jobs, --scheduler and --resume code chunks apart, so not with --latency or --max-rate")
+    if stop is not None and settings.latency is None:
+        raise SettingsError("stop ends a live encode, so it needs latency")
+
+
+def _encode_live(
+    source: PathLike,
+    output: PathLike,
+    settings: EncodeSettings,
+    options: InputOptions | None,
+    progress: Progress | None,
+    stop: threading.Event | None,
+) -> Summary:
+    """The output is opened first, so that frames do not grow stale while a receiver is waited for."""
+    tally, paced = _Tally(), protocol_of(output) is not None
+    with (
+        reporting_ffmpeg_errors(source),
+        open_destination(output, live=True) as destination,
+        LiveSource(source, options, threads=settings.threads, stop=stop, paced=paced) as video,
+    ):
+        check_settings(settings, video.format)
+        _warn_of_deep_h264(settings, video.format)
+        live = LiveInput(map(tally.count_frames, video.connections()), video.interrupt, video.waits)
+        report = None if progress is None else lambda done: progress(done, video.frame_count)
+        _send_live(destination, live, video.format, settings, partial(tally.count_packets, report=report), video)
+    return tally.summary()
+
+
+def _send_live(
+    destination: Destination,
+    live: LiveInput,
+    format: VideoFormat,
+    settings: EncodeSettings,
+    counted: Callable[[Iterable[Packet]], Iterable[Packet]],
+    source: Source | None = None,
+) -> None:
+    codec, siting = base.codec_named(settings.codec), source.presentation.siting if source else "left"
+    with closing(encode_live(live, format, settings, may_resize=allows_resizing(destination))) as packets:
+        send_packets(destination, codec, format, counted(signalled(packets, codec, format, siting)), source=source)
 
 
 def _warn_of_deep_h264(settings: EncodeSettings, format: VideoFormat) -> None:
@@ -137,6 +195,9 @@ class Encoder:
     """Encodes the frames written to it. `output` appears at `close`, or when a `with` block ends without an exception.
 
     Encoding runs on a thread of its own, so an error in one frame can surface at a later `write` or at `close`.
+
+    With `settings.latency`, frames are expected as fast as they play, and leave as they come. A file is then written in
+    place, and completed however the block ends.
     """
 
     def __init__(
@@ -155,13 +216,22 @@ class Encoder:
         self._error: BaseException | None = None
         self._closed = False
         self._tally = tally = _Tally()
+        self._is_live = settings.latency is not None
+        self._interrupted = threading.Event()
 
         def run() -> None:
+            frames = tally.count_frames(self._received())
             try:
-                with reporting_ffmpeg_errors(output):
-                    packets = encode_frames(tally.count_frames(self._received()), format, settings)
-                    packets = signalled(packets, codec, format, "left")
-                    write_packets(output, codec, format, tally.count_packets(packets), force=force)
+                with (
+                    reporting_ffmpeg_errors(output),
+                    open_destination(output, force=force, live=self._is_live) as destination,
+                ):
+                    if self._is_live:
+                        live = LiveInput([frames], self._interrupted.set)
+                        _send_live(destination, live, format, settings, tally.count_packets)
+                    else:
+                        packets = signalled(encode_frames(frames, format, settings), codec, format, "left")
+                        send_packets(destination, codec, format, tally.count_packets(packets))
             except BaseException as error:
                 self._error = error
 
@@ -192,7 +262,7 @@ class Encoder:
         if kind is None:
             self.close()
         else:
-            self._stop(_Abandoned())
+            self._stop(None if self._is_live else _Abandoned())
 
     def _stop(self, last: _Abandoned | None) -> None:
         if not self._closed:
@@ -206,9 +276,15 @@ class Encoder:
                 return self._queue.put(item, timeout=0.1)
 
     def _received(self) -> Iterator[Frame]:
-        while (item := self._queue.get()) is not None:
+        while not self._interrupted.is_set():
+            try:
+                item = self._queue.get(timeout=0.1)
+            except queue.Empty:
+                continue
             if isinstance(item, _Abandoned):
                 raise item
+            if item is None:
+                return
             yield item
 
     def _raise_error(self) -> None:

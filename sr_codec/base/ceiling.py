@@ -20,6 +20,10 @@ log = logging.getLogger(__name__)
 
 PROMISED = 1.1
 """No window holds more than this times its share of the rate."""
+USUAL_SHARE = 0.78
+"""Of the rate, what the video comes to on average."""
+KEY_SHARE = 0.3
+"""Of a window's bits, about what a key frame is worth once the next few frames have improved on it."""
 
 _AIMED = 1.06  # the rest is for captions, and for frames that are shown in another window than they are sent in
 _BUCKET_SHARE = 0.3  # of a window's bits: less starves the key frames, and more leaves the link idle between them

@@ -8,6 +8,7 @@ import time
 import sr_codec
 from sr_codec.cli import options
 from sr_codec.cli.progress import closing_line, describe_run, show_progress
+from sr_codec.cli.stopping import stopping_on_signal
 
 _DETAILS = "To watch it, see `sr-codec play`. For video that sr-codec did not encode, see `sr-codec enhance`."
 _EXAMPLES = """
@@ -21,7 +22,7 @@ def add_parser(subparsers: options.Subparsers) -> None:
     parser = options.add_command(
         subparsers, "decode", "rebuild the full video from what encode wrote", _DETAILS, _EXAMPLES
     )
-    parser.add_argument("input", metavar="IN", help="a file made by encode, or - for a pipe")
+    parser.add_argument("input", metavar="IN", help="a file made by encode, a URL, or - for a pipe")
     options.add_output_options(
         parser, "lossless .mkv, visually lossless .mp4 or .mov, .y4m, or - for Y4M on standard output"
     )
@@ -30,8 +31,10 @@ def add_parser(subparsers: options.Subparsers) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    started = time.monotonic()
-    with show_progress(args, "decoding") as progress:
+    from sr_codec.media.location import is_socket
+
+    started, is_live = time.monotonic(), is_socket(args.input)
+    with show_progress(args, "decoding") as shown, stopping_on_signal(shown, is_live) as (progress, stop):
         summary = sr_codec.decode(
             args.input,
             args.output,
@@ -39,5 +42,6 @@ def run(args: argparse.Namespace) -> None:
             threads=args.threads,
             force=args.force,
             progress=progress,
+            stop=stop,
         )
     closing_line(args, f"decoded {describe_run(summary, time.monotonic() - started)}")

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import argparse
 import logging
+import math
 import time
+from fractions import Fraction
 
 import sr_codec
 from sr_codec import settings
 from sr_codec.cli import options, outcome, parsing
 from sr_codec.cli.options import checked
 from sr_codec.cli.progress import closing_line, describe_run, show_progress
+from sr_codec.cli.stopping import stopping_on_signal
+from sr_codec.errors import SettingsError
 
 _DETAILS = (
     "The output holds the base: a standard stream, often smaller in size and frame rate, that ordinary players show. "
@@ -22,17 +26,20 @@ _EXAMPLES = """
     sr-codec encode holiday.mov -o small.mp4 --min-vmaf 85 --dry-run
     sr-codec encode talk.mkv -o talk.webm --bitrate 300k
     sr-codec encode film.mkv -o small.mkv --crf 30 --preset slow --jobs 4 --resume
+    sr-codec encode rtsp://camera/main -o udp://host:5000 --latency 1 --bitrate 300k
     sr-codec encode foreman.yuv --size 352x288 --fps 30 -o foreman.m4v --mode classic --codec mpeg4
 """
 _RATES = ("crf", "bitrate", "min_vmaf", "max_bytes")
-_SETTINGS = ("mode", *_RATES, "preset", "scale", "max_base", "keep_frames", "keyint", "threads")
+_SETTINGS = ("mode", *_RATES, "max_rate", "latency", "preset", "scale", "max_base", "keep_frames", "keyint", "threads")
 
 
 def add_parser(subparsers: options.Subparsers) -> None:
     parser = options.add_command(subparsers, "encode", "compress a video", _DETAILS, _EXAMPLES)
     parser.add_argument("input", metavar="IN", help="a video, numbered images (f%%04d.png), a URL, or - for a pipe")
     options.add_output_options(
-        parser, ".mp4, .mkv, .mov or .ts (not av1), .webm (av1 only), or a raw .h264, .m4v, .hevc or .obu"
+        parser,
+        ".mp4, .mkv, .mov or .ts (not av1), .webm (av1 only), a raw .h264, .m4v, .hevc or .obu, "
+        "or for MPEG-TS a udp:// or tcp:// URL, or - for standard output",
     )
 
     parser.add_argument("-v", "--verbose", action="store_true", help="print each of the encoder's decisions")
@@ -73,6 +80,12 @@ def add_parser(subparsers: options.Subparsers) -> None:
         metavar="RATE",
         help="mean video rate in bits a second, such as 500k, in place of --crf",
     )
+    add(
+        "--max-rate",
+        type=checked(parsing.parse_bitrate),
+        metavar="RATE",
+        help="with --crf, keep every second (or every --latency) of the video under this rate, plus 10%%",
+    )
     options.add_threads_option(add)
     add(
         "--base-option",
@@ -90,7 +103,26 @@ def add_parser(subparsers: options.Subparsers) -> None:
         help="time spent on a smaller file; fast also decodes fastest (default medium)",
     )
     options.add_base_options(add)
-    add("--keyint", type=checked(parsing.parse_count), metavar="N", help="most frames between key frames (default 250)")
+    add(
+        "--keyint",
+        type=checked(parsing.parse_count),
+        metavar="N",
+        help="most frames between key frames (default 250, or two seconds with --latency)",
+    )
+
+    add = parser.add_argument_group("live video").add_argument
+    add(
+        "--latency",
+        type=checked(parsing.parse_number),
+        metavar="SECONDS",
+        help="the most delay from encoder to decoder, from 0.5; --bitrate is then a ceiling, and Ctrl+C completes OUT",
+    )
+    add(
+        "--reconnect",
+        type=checked(_parse_patience),
+        metavar="T",
+        help="how long to try to reach a URL that drops out: seconds, [H:]M:S or forever (default 60)",
+    )
 
     add = parser.add_argument_group("long files, in chunks of --keyint frames").add_argument
     add("--jobs", type=checked(parsing.parse_count), metavar="N", help="encode N chunks at a time on this machine")
@@ -101,19 +133,23 @@ def add_parser(subparsers: options.Subparsers) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from sr_codec.api.default_codec import codec_for
+    from sr_codec.media.location import is_file
 
     chosen = sr_codec.EncodeSettings(
         **options.given(args, _SETTINGS),
         codec=args.codec or codec_for(args.output),
         base_options=dict(args.base_option),
     )
+    is_live = chosen.latency is not None
+    if args.reconnect is not None and not is_live:
+        raise SettingsError("--reconnect needs --latency")
     if args.verbose:
         logging.getLogger("sr_codec").setLevel(logging.INFO)
     if args.dry_run:
         outcome.print_prediction(args, chosen)
         return
     started = time.monotonic()
-    with show_progress(args, "encoding") as progress:
+    with show_progress(args, "encoding") as shown, stopping_on_signal(shown, is_live) as (progress, stop):
         summary = sr_codec.encode(
             args.input,
             args.output,
@@ -124,10 +160,16 @@ def run(args: argparse.Namespace) -> None:
             jobs=args.jobs,
             scheduler=args.scheduler,
             resume=args.resume,
+            stop=stop,
         )
     if not args.quiet:
-        parts = describe_run(summary, time.monotonic() - started), _describe_base(args)
+        parts = [describe_run(summary, time.monotonic() - started)]
+        parts += [_describe_base(args)] if is_file(args.output) and not is_live else []
         closing_line(args, f"encoded {'; '.join([*parts, *outcome.remarks(args, chosen, summary)])}")
+
+
+def _parse_patience(text: str) -> float | Fraction:
+    return math.inf if text == "forever" else parsing.parse_time(text)
 
 
 def _describe_base(args: argparse.Namespace) -> str:

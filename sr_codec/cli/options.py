@@ -22,7 +22,18 @@ Value = TypeVar("Value")
 PASSED_ON = "passed_on"
 """The name of a command's argument that takes all the words after `--`, for another program."""
 
-_INPUT_OPTIONS = ("start", "duration", "size", "fps", "pix_fmt", "strict", "max_size", "bit_depth", "ca_file")
+_INPUT_OPTIONS = (
+    "start",
+    "duration",
+    "size",
+    "fps",
+    "pix_fmt",
+    "strict",
+    "max_size",
+    "bit_depth",
+    "ca_file",
+    "reconnect",
+)
 
 
 class Parser(argparse.ArgumentParser):

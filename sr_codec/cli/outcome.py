@@ -27,7 +27,7 @@ def remarks(args: argparse.Namespace, settings: EncodeSettings, summary: Summary
     elif settings.max_bytes is not None:
         size = Path(args.output).stat().st_size
         yield f"the file has {byte_count(size)}, {size / settings.max_bytes:.1%} of the limit"
-    elif settings.mode != "classic" and settings.crf is None and settings.bitrate is None:
+    elif settings.mode != "classic" and settings.crf is None and not (settings.bitrate or settings.max_rate):
         crf = codec_named(settings.codec).crf_of(_GAINFUL_QP)
         yield f"the default CRF gains little: the gain is at low rates, such as --crf {crf:.0f} (try --dry-run)"
 

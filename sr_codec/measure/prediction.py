@@ -17,9 +17,11 @@ from sr_codec.api.targets.passes import require_file
 from sr_codec.api.targets.samples import OwnCoder, Samples
 from sr_codec.api.targets.survey import Survey, usual_crf
 from sr_codec.base.codec import OWN_KEY_INTERVAL
+from sr_codec.errors import SettingsError
 from sr_codec.frame import Frame, Packet, Planes, VideoFormat
 from sr_codec.measure import anchors
 from sr_codec.media import InputOptions, PathLike, open_source
+from sr_codec.media.destination import is_link
 from sr_codec.media.failures import reporting_ffmpeg_errors
 from sr_codec.media.packet_writer import check_packet_output
 from sr_codec.pipeline.encoding import check_settings
@@ -73,6 +75,8 @@ def predict(
     `source` must be a file. `progress` hears of the frames of the samples, whose total is not known.
     """
     settings = settings or EncodeSettings(codec=codec_for(output))
+    if settings.latency is not None or settings.max_rate is not None or is_link(output):
+        raise SettingsError("--dry-run predicts a file without a ceiling: not --latency, --max-rate, - or a URL")
     check_settings(settings)
     check_packet_output(output, base.codec_named(settings.codec), force=True, source=source)
     with reporting_ffmpeg_errors(source), open_source(source, options, threads=settings.threads) as video:

@@ -62,7 +62,7 @@ class DecoderPass:
             decoder.flush_buffers()
             return decoder
         decoder.options = {"max_pixels": str(max_pixels(self.demuxer.options.max_size))}
-        decoder.thread_type = "AUTO"
+        decoder.thread_type = "SLICE" if self.demuxer.location.reading.live else "AUTO"  # frame threads hold frames
         decoder.thread_count = 1 if self._side_data else min(self._threads or usable_cores(), _MAX_THREADS)
         if self._side_data:
             decoder.options |= {"export_side_data": "mvs+venc_params"}

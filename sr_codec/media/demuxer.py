@@ -19,7 +19,7 @@ from sr_codec.media.opening import DEFAULT_RATE, check_raw_length, check_size, o
 from sr_codec.media.options import InputOptions, exact
 from sr_codec.media.pid_changes import PidFollower
 from sr_codec.media.truncation import is_cut_short
-from sr_codec.media.watchdog import Watchdog
+from sr_codec.media.watchdog import Stopped, Watchdog
 
 T = TypeVar("T")
 
@@ -56,7 +56,9 @@ class Demuxer:
         self._last_packet_end = 0
         self._ahead: deque[av.Packet[Any]] = deque()
         self._successors: set[int] = like._successors if like else set()
-        self._watchdog = Watchdog(location.name) if location.is_remote else None
+        self._watchdog = None
+        if location.is_remote or (location.pipe and location.reading.live):
+            self._watchdog = Watchdog(location.name, patient=not location.is_remote, stopped=location.reading.stopped)
         try:
             self.container = self._guarded(lambda: open_container(location, options, thorough=thorough))
             self._unread = self._read()
@@ -68,15 +70,19 @@ class Demuxer:
 
     def claim_parked(self) -> deque[Any]:
         """From now on no parked packet is discarded: the caller must take them."""
-        self.parked = deque(self.parked)
+        if self.parked.maxlen is not None:
+            self.parked = deque(self.parked)
         return self.parked
 
     def close(self) -> None:
-        close = self.container.close if hasattr(self, "container") else lambda: None
         if self._watchdog:
-            self._watchdog.close(close)
+            self._watchdog.close(self._close)
         else:
-            close()
+            self._close()
+
+    def _close(self) -> None:
+        if hasattr(self, "container"):
+            self.container.close()
         if self.location.pipe:
             self.location.pipe.close()
 
@@ -149,7 +155,7 @@ class Demuxer:
             return stated if stated and stated <= 1000 else DEFAULT_RATE
         guess, mean = fraction(self.video.guessed_rate), fraction(self.video.average_rate)
         rate = stated_rate(guess, mean, counted=bool(self.video.frames)) or DEFAULT_RATE
-        if self.kind in _MEAN_RATE_DEMUXERS:
+        if self.kind in _MEAN_RATE_DEMUXERS and (self.location.repeatable or not self.location.reading.live):
             rate = without_pauses(rate, guess, self._known_stamps(), self.time_base)
         return rate.limit_denominator(1001) or Fraction(1, 1001)
 
@@ -190,12 +196,14 @@ class Demuxer:
         self._unread = self._read()
 
     def _read(self) -> Iterator[av.Packet[Any]]:
-        packets = read_packets(self.container)
+        packets, stopped = read_packets(self.container), self.location.reading.stopped
         try:
-            while (packet := self._guarded(lambda: next(packets, None))) is not None:
+            while not stopped() and (packet := self._guarded(lambda: next(packets, None))) is not None:
                 yield packet
+        except Stopped:
+            return
         except av.FFmpegError as error:
-            self.read_error = cause_of(error)
+            self.read_error = None if self.location.ends_in_silence else cause_of(error)
         if self.location.pipe:
             self.location.pipe.check()
 

@@ -6,8 +6,8 @@ import io
 import os
 import re
 import sys
-from collections.abc import Generator
-from dataclasses import dataclass
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sr_codec.errors import InputError
@@ -60,6 +60,21 @@ class Pipe:
         self._file.close()
 
 
+def _never() -> bool:
+    return False
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How an input is to be read. It ends early once `stopped` says so, from whichever thread."""
+
+    live: bool = False
+    """A camera's frames, none of which may be held back."""
+    coded: bool = False
+    """One of our streams, which states its own frame rate."""
+    stopped: Callable[[], bool] = _never
+
+
 @dataclass(frozen=True)
 class Location:
     """Where an input's bytes come from. `path` is set for a plain file, `pipe` for a pipe."""
@@ -71,6 +86,7 @@ class Location:
     first_image: int | None = None
     missing_image: int | None = None
     head: bytes = b""
+    reading: Reading = field(default_factory=Reading)
 
     @property
     def repeatable(self) -> bool:
@@ -82,9 +98,23 @@ class Location:
         return _URL.match(self.url) is not None
 
     @property
+    def is_socket(self) -> bool:
+        """Whether it is a bare connection, which carries whatever is being sent at the time."""
+        return is_socket(self.url)
+
+    @property
+    def ends_in_silence(self) -> bool:
+        """Whether it has no way of saying that it has ended."""
+        return self.url.lower().startswith(("udp:", "rtp:"))
+
+    @property
     def size(self) -> int | None:
         """Bytes in the file, or read from the pipe so far."""
         return self.pipe.size if self.pipe else self.path.stat().st_size if self.path else None
+
+
+def is_socket(source: PathLike) -> bool:
+    return isinstance(source, str) and source.lower().startswith(("udp://", "rtp://", "tcp://", "srt://"))
 
 
 def is_file(source: PathLike) -> bool:

@@ -18,18 +18,22 @@ from av.container import OutputContainer
 from av.video.reformatter import ColorRange
 
 from sr_codec.base import CODECS
+from sr_codec.base.codec import MAX_REORDERING
 from sr_codec.base.pictures import PIXEL_FORMATS
 from sr_codec.errors import OutputError
 from sr_codec.frame import Packet, VideoFormat
 from sr_codec.media import account, matroska, mp4
+from sr_codec.media.atomic import is_device
 from sr_codec.media.captions import Caption
 from sr_codec.media.containers import CARRIAGE, ContainerKind
+from sr_codec.media.destination import Destination
 from sr_codec.media.failures import cause_of, hearing_errors
 from sr_codec.media.metadata import Labeller, needs_keyed_tags
+from sr_codec.media.opening import VIDEO_ONLY_ID
 from sr_codec.media.presentation import Presentation
 from sr_codec.media.readback import Tally, shortfalls
 from sr_codec.media.reading import Input
-from sr_codec.media.timeline import MAX_MP4_OFFSET, DecodingTimes, mp4_timescale
+from sr_codec.media.timeline import MAX_MP4_OFFSET, DecodingTimes, PromptDecodingTimes, mp4_timescale
 from sr_codec.media.tracks import TrackCopier
 
 log = logging.getLogger(__name__)
@@ -39,6 +43,14 @@ _PROGRESSIVE = 1  # AV_FIELD_PROGRESSIVE
 _REORDERED_FRAMES = 32
 _NULL_PACKET = b"\x47\x1f\xff\x10".ljust(188, b"\xff")
 _LEAST_TRANSPORT_PACKETS = 16  # with fewer, players do not recognise the format
+_PROMPT = {"flush_packets": "1", "max_interleave_delta": "1"}  # no packet waits for a buffer, or for another track
+_PROMPT_TRANSPORT = {
+    "omit_video_pes_length": "0",  # or a reader finds the end of a frame only at the next
+    "max_delay": "200000",  # microseconds; sound is gathered for half as long, which saves much padding
+    "pcr_period": "100",
+    "pat_period": "0.5",  # the tables also come before each key frame
+    "sdt_period": "10",
+}
 
 
 @dataclass(frozen=True)
@@ -59,23 +71,33 @@ class VideoTrack:
 class Muxer:
     """Takes the video's packets in decoding order; they need only their presentation times."""
 
-    def __init__(self, path: Path, kind: ContainerKind, track: VideoTrack, source: Input | None):
-        self._path, self._kind, self._track, self._source = path, kind, track, source
-        self._can_edit = path.is_file()
+    def __init__(self, destination: Destination, kind: ContainerKind, track: VideoTrack, source: Input | None):
+        self._destination, self._kind, self._track, self._source = destination, kind, track, source
+        path = destination.path
+        self._is_prompt = destination.live and kind.muxer != "mp4"  # an MP4 is of no use until it is finished
+        self._can_edit = path is not None and not is_device(path) and not self._is_prompt
         self._edits = mp4.Edits()
         self._presentation = _held(source.presentation if source else Presentation(), kind, self._can_edit)
         self._copier = TrackCopier(source) if source else None
         self._timescale = _timescale(kind, track.format.frame_rate, source)
-        self._decoding_times = DecodingTimes(self._ticks(1 / track.format.frame_rate))
+        step = self._ticks(1 / track.format.frame_rate)
+        self._decoding_times = PromptDecodingTimes(step, MAX_REORDERING) if self._is_prompt else DecodingTimes(step)
         self._waiting: deque[Packet] = deque()
         self._delay: int | None = None  # of presentation after decoding, for the first packet
         self._end = self._longest_offset = 0
         self._tallies = [Tally("the video", "video", 0)]
-        self._container = av.open(f"file:{path.absolute()}", "w", kind.ffmpeg_format, container_options=self._options())
+        options = self._options() | dict(destination.options)
+        self._container = av.open(destination.url, "w", kind.ffmpeg_format, container_options=options)
 
     def _options(self) -> dict[str, str]:
+        if self._kind.is_matroska and self._is_prompt:
+            return _PROMPT | {"cluster_time_limit": "500"}  # milliseconds; a cluster is written only once it is whole
         if self._kind.is_matroska:
             return {"write_crc32": "0"} if self._can_edit else {}
+        if self._is_prompt or self._destination.path is None:
+            is_alone = not self._source or len(self._source.demuxer.container.streams) == 1
+            marks = {"mpegts_transport_stream_id": str(int.from_bytes(VIDEO_ONLY_ID))} if is_alone else {}
+            return _PROMPT | _PROMPT_TRANSPORT | marks
         if self._kind.muxer != "mp4":
             return {}
         keyed = "+use_metadata_tags" if self._source and needs_keyed_tags(self._source.demuxer, self._kind) else ""
@@ -121,6 +143,9 @@ class Muxer:
         self._edits.aspect_varies = True
 
     def write(self, packet: Packet) -> None:
+        self._destination.call(lambda: self._write(packet))
+
+    def _write(self, packet: Packet) -> None:
         assert packet.time is not None
         if packet.key and self._kind.muxer == "mp4" and not self._edits.parameter_sets_vary:
             self._check_parameter_sets(packet)
@@ -146,11 +171,12 @@ class Muxer:
             self._tallies += self._copier.finish()
             self._report_left_out()
         self._container.close()
-        if self._can_edit:
-            self._edit()
+        path = self._destination.path
+        if path and self._can_edit:
+            self._edit(path)
         if self._kind.muxer == "mp4" and self._longest_offset >= MAX_MP4_OFFSET:
             log.warning("a pause is too long for MP4's time stamps: players may misplace frames; .mkv holds any pause")
-        for shortfall in shortfalls(self._path, self._kind.muxer, self._tallies):
+        for shortfall in shortfalls(None if self._destination.live else path, self._kind.muxer, self._tallies):
             if not self._source:
                 raise OutputError(shortfall)
             self._source.report_shortfall(shortfall)
@@ -159,18 +185,18 @@ class Muxer:
         with suppress(av.FFmpegError):
             self._container.close()
 
-    def _edit(self) -> None:
+    def _edit(self, path: Path) -> None:
         format, stereo_mode = self._track.format, self._presentation.stereo_mode
         if self._kind.muxer == "mp4":
-            self._edits.apply(self._path)
+            self._edits.apply(path)
         elif not self._kind.is_matroska:
-            with self._path.open("ab") as file:
+            with path.open("ab") as file:
                 file.write(_NULL_PACKET * (_LEAST_TRANSPORT_PACKETS - file.tell() // len(_NULL_PACKET)))
         elif self._edits.aspect_varies or (format.pixel_aspect == 1 and not stereo_mode):
-            matroska.state_display(self._path, matroska.no_display_size())
+            matroska.state_display(path, matroska.no_display_size())
         else:
             display = matroska.display_size(format, stereo_mode, in_pixels=self._kind.muxer == "webm")
-            matroska.state_display(self._path, display)
+            matroska.state_display(path, display)
 
     def _ticks(self, seconds: Fraction) -> int:
         return round(seconds * self._timescale)
@@ -190,6 +216,8 @@ class Muxer:
                 coded.dts = max(dts, coded.pts - self._delay)
                 coded.duration = max(coded.duration, self._end - coded.dts - self._delay)
             self._longest_offset = max(self._longest_offset, coded.pts - coded.dts)
+            if self._destination.pacing:
+                self._destination.pacing.wait_for(Fraction(dts, self._timescale))
             if self._copier:
                 self._copier.copy_until(Fraction(dts, self._timescale))
             self._container.mux(coded)
@@ -197,18 +225,23 @@ class Muxer:
 
 
 @contextmanager
-def open_muxer(path: Path, kind: ContainerKind, track: VideoTrack, source: Input | None) -> Iterator[Muxer]:
-    """Write `path`, which is finished and checked when the block ends. A failure to write is an OSError."""
-    muxer = Muxer(path, kind, track, source)
+def open_muxer(
+    destination: Destination, kind: ContainerKind, track: VideoTrack, source: Input | None
+) -> Iterator[Muxer]:
+    """The output is finished and checked when the block ends. A failure to write is an OSError."""
+    muxer = Muxer(destination, kind, track, source)
     try:
-        muxer.start()
+        destination.call(muxer.start)
         yield muxer
-        muxer.finish()
+        destination.call(muxer.finish)
     except av.FFmpegError as error:
         refusal = "" if isinstance(error, OSError) else f"FFmpeg's {kind.muxer} muxer refuses a track or a packet: "
         raise OSError(error.errno, refusal + cause_of(error)) from error
     finally:
-        muxer.abandon()
+        if destination.watchdog:
+            destination.watchdog.call_unless_stuck(muxer.abandon)
+        else:
+            muxer.abandon()
 
 
 def _timescale(kind: ContainerKind, frame_rate: Fraction, source: Input | None) -> int:

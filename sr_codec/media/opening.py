@@ -24,6 +24,8 @@ from sr_codec.media.location import Location
 from sr_codec.media.options import InputOptions, Span, exact
 
 DEFAULT_RATE = Fraction(25)
+VIDEO_ONLY_ID = b"SR"
+"""The transport_stream_id of what we send without other tracks. It tells a reader that none need be waited for."""
 
 _RAW_SUFFIXES = (".yuv", ".rgb", ".raw")
 _NETWORK_PROTOCOLS = "http,https,httpproxy,ftp,rtmp,rtmps,rtp,srt,tcp,tls,udp,crypto"
@@ -38,6 +40,8 @@ _RAW_STREAM_SIGNATURES = {
 # Nor do they believe in a transport stream of a few packets.
 _TRANSPORT_SIGNATURE = re.compile(rb"G\x40[\0\x11].{185}G", re.DOTALL)
 _ALL = 1 << 60
+_DROP_OUT_S = 5  # of silence from a live source
+_LIVE_PROBE_S, _SOCKET_PROBE_S = 1, 0.5
 _SEARCH_MARGIN_S = 10
 _TRACK_FLAGS = sum(Disposition) & ~(Disposition.attached_pic | Disposition.timed_thumbnails)
 
@@ -53,7 +57,7 @@ def open_container(location: Location, options: InputOptions, *, thorough: bool 
     if thorough:
         settings |= _search_settings(Span.selected_by(options).end)
     if not location.repeatable:  # a file's PIDs are followed by opening it again, which loses nothing
-        settings["merge_pmt_versions"] = "1"
+        settings |= {"merge_pmt_versions": "1", **_prompt_settings(location)}
     try:
         container = _open(location, options, demuxer, settings)
     except av.FFmpegError as error:
@@ -82,6 +86,27 @@ def read_packets(container: InputContainer) -> Iterator[av.Packet[Any]]:
         yield from (packet for packet in container.demux() if packet.size)
 
 
+def _prompt_settings(location: Location) -> dict[str, str]:
+    """Left to itself, FFmpeg reads seconds of a stream on opening, in case more tracks turn up."""
+    settings = {"overrun_nonfatal": "1"} if location.ends_in_silence else {}
+    seconds: float | None = _LIVE_PROBE_S if location.reading.live else None
+    if location.reading.coded:
+        settings["fpsprobesize"] = "0"
+        if _TRANSPORT_SIGNATURE.match(location.head) and location.head[8:10] == VIDEO_ONLY_ID:
+            seconds = 0
+        elif location.is_socket:
+            seconds = _SOCKET_PROBE_S
+    return settings if seconds is None else settings | {"analyzeduration": str(max(round(seconds * av.time_base), 1))}
+
+
+def _timeouts(location: Location) -> tuple[float, float] | None:
+    """FFmpeg's own, for opening and for reading. They free the watchdog's thread, or come first and end the input."""
+    if not location.is_remote:
+        return None
+    later, sooner = watchdog.TIMEOUT_S + 1, watchdog.TIMEOUT_S * 0.9
+    return later, min(_DROP_OUT_S, sooner) if location.reading.live else sooner if location.ends_in_silence else later
+
+
 def _search_settings(seconds: Fraction | None) -> dict[str, str]:
     """Probe this far or to the end, without keeping what was read."""
     limit = _ALL if seconds is None else min(round((seconds + _SEARCH_MARGIN_S) * av.time_base), _ALL)
@@ -90,6 +115,8 @@ def _search_settings(seconds: Fraction | None) -> dict[str, str]:
 
 def _why_not_open(location: Location, error: av.FFmpegError) -> str:
     logged = logged_cause(error)
+    if isinstance(error, av.ProtocolNotFoundError):
+        return "the FFmpeg inside PyAV was built without this protocol; have ffmpeg pipe the stream to - instead"
     if location.is_remote and "certificate" in logged.lower():
         return f"the server's certificate is not accepted ({logged}); --ca-file names an authority to trust"
     if isinstance(error, OSError) or (location.is_remote and not isinstance(error, av.InvalidDataError)):
@@ -139,7 +166,7 @@ def _open(
                 container_options={**settings, "protocol_whitelist": protocols},
                 buffer_size=1 << 16,
                 metadata_errors="replace",  # old files have tags that are not UTF-8
-                timeout=watchdog.TIMEOUT_S + 1 if location.is_remote else None,  # frees the watchdog's thread
+                timeout=_timeouts(location),
             )
     finally:
         if location.pipe:

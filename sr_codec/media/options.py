@@ -23,7 +23,8 @@ class InputOptions:
     `start` and `duration` are seconds from the beginning of the file. `size` and `pix_fmt` describe raw video, and
     `fps` any input without times of its own; other inputs ignore them. `bit_depth` converts the video to 8 or 10
     bits. `strict` makes damage an error, and pictures past `max_size` are refused. `ca_file` names the certificate
-    authorities that a TLS server is checked against, in place of the system's.
+    authorities that a TLS server is checked against, in place of the system's. `reconnect` is how many seconds a live
+    encode keeps trying to reach a source that has dropped out; it may be 0 or infinite.
     """
 
     start: float | Fraction = 0
@@ -35,12 +36,15 @@ class InputOptions:
     max_size: tuple[int, int] = MAX_SIZE
     bit_depth: int | None = None
     ca_file: PathLike | None = None
+    reconnect: float | Fraction = 60
 
     def __post_init__(self) -> None:
         if not _is_number(self.start) or self.start < 0:
             refuse("start", _plain(self.start), "0 seconds or more")
         if self.duration is not None and (not _is_number(self.duration) or self.duration <= 0):
             refuse("duration", _plain(self.duration), "more than 0 seconds")
+        if self.reconnect != math.inf and (not _is_number(self.reconnect) or self.reconnect < 0):
+            refuse("reconnect", _plain(self.reconnect), "0 seconds or more")
         if self.fps is not None and not (_is_number(self.fps) and Fraction(1, 1000) <= self.fps <= 1000):
             refuse("fps", _plain(self.fps), "a number from 0.001 to 1000")
         if self.size is not None:

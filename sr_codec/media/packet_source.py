@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from copy import copy
@@ -22,6 +23,7 @@ from sr_codec.media.captions import Caption, read_captions
 from sr_codec.media.containers import CARRIAGE
 from sr_codec.media.demuxer import Demuxer
 from sr_codec.media.failures import cause_of
+from sr_codec.media.location import Reading
 from sr_codec.media.options import InputOptions, PathLike
 from sr_codec.media.presentation import Presentation, read_presentation
 from sr_codec.media.reading import SEEK_MARGINS, Input
@@ -33,8 +35,10 @@ from sr_codec.side_info.shared import SHARED_TAG, SharedSection, lacks_shared
 class PacketSource(Input):
     """A base stream, raw or in a container. Packet times are seconds into the file, whatever `options.start` is."""
 
-    def __init__(self, path: PathLike, options: InputOptions | None = None) -> None:
-        super().__init__(path, options)
+    def __init__(
+        self, path: PathLike, options: InputOptions | None = None, *, stop: threading.Event | None = None
+    ) -> None:
+        super().__init__(path, options, Reading(coded=True, stopped=(stop or threading.Event()).is_set))
         self.bytes_read = 0
         self._end = Fraction(0)
         try:
@@ -46,12 +50,26 @@ class PacketSource(Input):
             self.codec = base.codec_named(self.codec_name)
             coded = self.demuxer.packets()
             first = list(itertools.islice(coded, 1))
+            if first and not first[0].is_keyframe and not self.seekable:
+                first = [self._join(coded)]
             self._coded = itertools.chain(first, coded)
             if first:
                 self._inspect(first[0])
         except BaseException:
             self.close()
             raise
+
+    def _join(self, coded: Iterator[av.Packet[Any]]) -> av.Packet[Any]:
+        """A stream that is under way begins for us, sound and clock included, at its next key frame."""
+        key = next((packet for packet in coded if packet.is_keyframe), None)
+        if key is None:
+            raise StreamError(f"{self.name}: was joined in the middle, and ended before its next key frame")
+        if key.pts is not None and not self.demuxer.is_raw_stream:
+            self.origin = key.pts * self.demuxer.time_base
+            parked = self.demuxer.parked
+            while parked and (parked[0].pts or 0) * parked[0].time_base < self.origin:
+                parked.popleft()
+        return key
 
     def _inspect(self, first: av.Packet[Any]) -> None:
         decoder = self.demuxer.video.codec_context

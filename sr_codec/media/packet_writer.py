@@ -7,7 +7,6 @@ import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 
 from sr_codec import base
 from sr_codec.base.signalling import restate, states_siting
@@ -15,8 +14,9 @@ from sr_codec.checks import either
 from sr_codec.errors import SettingsError, StreamError
 from sr_codec.frame import ANY_SIZE, Colour, Packet, VideoFormat
 from sr_codec.media import account
-from sr_codec.media.atomic import atomic_output, check_output
+from sr_codec.media.atomic import check_output
 from sr_codec.media.containers import CONTAINERS, ContainerKind
+from sr_codec.media.destination import Destination, check_link, is_link, open_destination, suffix_of
 from sr_codec.media.muxer import VideoTrack, open_muxer
 from sr_codec.media.options import PathLike
 from sr_codec.media.pictures import UNSPECIFIED, assumed_matrix
@@ -33,8 +33,13 @@ def check_packet_output(
     path: PathLike, codec: base.BaseCodec, *, force: bool = False, source: PathLike | None = None
 ) -> None:
     """Refuse, before any work, an output that `write_packets` would refuse."""
-    suffix = Path(path).suffix.lower()
+    suffix = suffix_of(path)
     allowed = _suffixes(codec)
+    if is_link(path):
+        if suffix not in allowed:
+            raise SettingsError(f"output is {path}, which takes MPEG-TS, and that cannot hold {codec.name}")
+        check_link(path)
+        return
     if suffix not in allowed:
         others = either([other.name for other in base.CODECS.values() if suffix in _suffixes(other)])
         hint = f" ({suffix} needs --codec {others})" if others else ""
@@ -57,7 +62,21 @@ def write_packets(
     `kind` takes the place of the container that the suffix stands for.
     """
     check_packet_output(path, codec, force=force, source=source.path if source else None)
-    suffix = Path(path).suffix.lower()
+    with open_destination(path, force=force) as destination:
+        send_packets(destination, codec, format, packets, source=source, kind=kind)
+
+
+def send_packets(
+    destination: Destination,
+    codec: base.BaseCodec,
+    format: VideoFormat,
+    packets: Iterable[Packet],
+    *,
+    source: Input | None = None,
+    kind: ContainerKind | None = None,
+) -> None:
+    """As `write_packets`, to an output that is checked and open."""
+    suffix = destination.suffix
     kind = kind or CONTAINERS.get(suffix)
     if format.rotation and not (kind and kind.has_tags):
         log.warning("%s has no rotation flag: players show the base unturned, and decoding restores it", suffix)
@@ -65,21 +84,30 @@ def write_packets(
         log.warning("%s has no pixel aspect: players show square pixels, and decoding restores it", suffix)
     siting = source.presentation.siting if source else "left"
     held = (account.CAPTIONS, account.SITING) if states_siting(codec, siting) else (account.CAPTIONS,)
-    with atomic_output(path, force=force) as temporary:
-        if kind is None:
-            with temporary.open("wb") as file, video_only(source, "raw stream", held):
-                file.writelines(packet.data for packet in _noticing_drops(packets, format))
-            return
-        if source:  # the encoder reads far ahead before its first packet
-            source.demuxer.claim_parked()
-        rest = iter(packets)
-        first = next(rest)
-        track = VideoTrack(codec.name, _base_format(format, codec, first), codec.headers(first.data), held)
-        with open_muxer(temporary, kind, track, source) as muxer:
-            for packet in itertools.chain([first], rest):
-                if codec.states_aspect and packet.key and _pixel_aspect(codec, packet, format) != format.pixel_aspect:
-                    muxer.let_aspect_vary()
-                muxer.write(packet)
+    if kind is None:
+        assert destination.path
+        with destination.path.open("wb") as file, video_only(source, "raw stream", held):
+            for packet in _noticing_drops(packets, format):
+                file.write(packet.data)
+                if destination.live:
+                    file.flush()
+        return
+    if source:  # the encoder reads far ahead before its first packet
+        source.demuxer.claim_parked()
+    rest = iter(packets)
+    first = next(rest)
+    track = VideoTrack(codec.name, _base_format(format, codec, first), codec.headers(first.data), held)
+    with open_muxer(destination, kind, track, source) as muxer:
+        for packet in itertools.chain([first], rest):
+            if codec.states_aspect and packet.key and _pixel_aspect(codec, packet, format) != format.pixel_aspect:
+                muxer.let_aspect_vary()
+            muxer.write(packet)
+
+
+def allows_resizing(destination: Destination) -> bool:
+    """Whether every player follows a change of the base's size in this output: no header states one for good."""
+    kind = CONTAINERS.get(destination.suffix)
+    return kind is None or kind.muxer == "mpegts"
 
 
 def signalled(packets: Iterable[Packet], codec: base.BaseCodec, format: VideoFormat, siting: str) -> Iterator[Packet]:

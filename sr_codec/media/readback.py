@@ -46,9 +46,9 @@ class Tally:
         return f"{max(round(share * self.read), 1)} of {self.read} {unit}" if share else None
 
 
-def shortfalls(path: Path, demuxer: str, tallies: Iterable[Tally]) -> Iterator[str]:
-    """A sentence for each track that is too short. A device cannot be read back, and is taken to hold all."""
-    found = _count_packets(path, demuxer) if path.is_file() else None
+def shortfalls(path: Path | None, demuxer: str, tallies: Iterable[Tally]) -> Iterator[str]:
+    """A sentence for each track that is too short. What cannot be read back is taken to hold all."""
+    found = _count_packets(path, demuxer) if path and path.is_file() else None
     for tally in tallies:
         if missing := tally.shortfall(tally.written if found is None else found[tally.index]):
             yield f"{tally.name} is shorter in the output than in the input: it lacks {missing}"

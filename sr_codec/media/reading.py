@@ -6,13 +6,14 @@ import logging
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
-from typing import Self
+from typing import Protocol, Self
 
 from sr_codec.errors import InputError
 from sr_codec.media import account
 from sr_codec.media.demuxer import Demuxer
-from sr_codec.media.location import locate
+from sr_codec.media.location import Reading, locate
 from sr_codec.media.options import InputOptions, PathLike, Span
 from sr_codec.media.presentation import Presentation
 
@@ -22,16 +23,27 @@ SEEK_MARGINS = (0, 1, 4, 16, 64)
 """Seconds to aim early, in turn: a container without an index lands after the key frame that is needed."""
 
 
+class Follower(Protocol):
+    """Takes the other tracks' packets from an input that may be closed and opened again."""
+
+    def let_go(self) -> None:
+        """Be done with the demuxer and its packets."""
+
+    def follow(self, demuxer: Demuxer) -> None:
+        """Go on with this one."""
+
+
 class Input:
     """An open input. Times are seconds from where a player starts, or from `options.start`."""
 
     presentation = Presentation()
+    follower: Follower | None = None
 
-    def __init__(self, path: PathLike, options: InputOptions | None = None) -> None:
+    def __init__(self, path: PathLike, options: InputOptions | None = None, reading: Reading | None = None) -> None:
         self.path = path
         self.options = options or InputOptions()
         self.span = Span.selected_by(self.options)
-        self.location = locate(path)
+        self.location = replace(locate(path), reading=reading or Reading())
         self.name = self.location.name
         self._said: set[str] = set()
         if (missing := self.location.missing_image) is not None:

@@ -20,6 +20,7 @@ from sr_codec.media import account
 from sr_codec.media.decoder_pass import DecoderPass, StampedPicture, deinterlaced
 from sr_codec.media.demuxer import fraction
 from sr_codec.media.failures import cause_of
+from sr_codec.media.location import Reading
 from sr_codec.media.opening import check_size
 from sr_codec.media.options import InputOptions, PathLike, Span
 from sr_codec.media.pictures import Converter, side_data_kinds
@@ -52,8 +53,9 @@ class Source(Input):
         *,
         threads: int | None = None,
         side_data: bool = False,
+        reading: Reading | None = None,
     ) -> None:
-        super().__init__(path, options)
+        super().__init__(path, options, reading)
         self._threads = threads
         self._side_data = side_data
         self._top_is_unread = True

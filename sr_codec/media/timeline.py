@@ -89,6 +89,22 @@ class DecodingTimes:
         return self._previous
 
 
+class PromptDecodingTimes:
+    """Like `DecodingTimes`, but holds no packet back: it is told by how many packets frames can be reordered."""
+
+    def __init__(self, step: int, depth: int) -> None:
+        self._step, self._depth = step, depth
+        self._unused: list[int] | None = None
+
+    def push(self, pts: int) -> list[int]:
+        if self._unused is None:
+            self._unused = [pts - n * self._step for n in range(self._depth, 0, -1)]
+        return [heapq.heappushpop(self._unused, pts)]
+
+    def flush(self) -> list[int]:
+        return []
+
+
 def mp4_timescale(fine: int, frame_rate: Fraction, longest: Fraction | None) -> int:
     """Ticks per second, at most `fine`, for a video whose frames are reordered across up to `longest` seconds.
 

@@ -15,7 +15,7 @@ from sr_codec.media import account
 from sr_codec.media.audio import AudioTranscoder, cut_pcm, is_pcm
 from sr_codec.media.captions import Caption, CaptionTrack
 from sr_codec.media.containers import ContainerKind
-from sr_codec.media.demuxer import fraction
+from sr_codec.media.demuxer import Demuxer, fraction
 from sr_codec.media.listing import list_container
 from sr_codec.media.main_video import is_cover
 from sr_codec.media.metadata import Labeller
@@ -55,6 +55,24 @@ class TrackCopier:
         self._queue: deque[av.Packet[Any]] = self.demuxer.claim_parked()
         self._unread: Iterator[av.Packet[Any]] = iter(())
         self.account = source.open_account("output", self.demuxer)
+        self._codecs = _codecs_of(self.demuxer)
+        self._strangers: set[int] = set()  # tracks that came back from a drop-out as something else
+        self._is_connected = True
+        source.follower = self
+
+    def let_go(self) -> None:
+        self.copy_until(None)
+        self._is_connected = False
+
+    def follow(self, demuxer: Demuxer) -> None:
+        self.demuxer, self._queue, self._is_connected = demuxer, demuxer.claim_parked(), True
+        codecs = _codecs_of(demuxer)
+        self._strangers = {index for index in self._tracks if codecs.get(index) != self._codecs[index]}
+        for index in sorted(self._strangers):
+            self._source.notify(f"{self._tracks[index].tally.name} did not come back as it was, and is left out")
+        self._offset = Fraction(0)
+        for track in self._tracks.values():
+            track.offset = None
 
     def add_tracks(
         self, container: OutputContainer, kind: ContainerKind, labeller: Labeller, captions: Iterator[Caption] | None
@@ -98,7 +116,7 @@ class TrackCopier:
                 self._mux(cue, track)
         while self._queue or self._fetch():
             packet = self._queue[0]
-            if packet.stream_index in self._tracks:
+            if packet.stream_index in self._tracks and packet.stream_index not in self._strangers:
                 start = self._start_of(packet)
                 if time is not None and start is not None and start > time + self._span.start:
                     return
@@ -107,7 +125,7 @@ class TrackCopier:
 
     def finish(self) -> list[Tally]:
         """Mux what is left, and return what each track should now hold."""
-        if self._span.end is not None and self._tracks and not self._source.seekable:
+        if self._span.end is not None and self._tracks and not self._source.seekable and self._is_connected:
             self._read_pipe_until(self._source.origin + self._span.end + _PIPE_INTERLEAVING)
         self.copy_until(None)
         tracks = list({track.stream.index: track for track in self._tracks.values()}.values())
@@ -116,7 +134,8 @@ class TrackCopier:
                 for packet in track.converter.convert(None):
                     self._mux(packet, track)
                 track.tally.lost += track.converter.lost
-        for index in sorted(list_container(self.demuxer.container).tracks)[len(self.demuxer.container.streams) :]:
+        container = self.demuxer.container
+        for index in sorted(list_container(container).tracks)[len(container.streams) :] if self._is_connected else ():
             hint = "" if self._source.seekable else " (from a file it would be kept)"
             self.account.left_out(account.Item("", f"track {index}, which begins later than the others{hint}"))
         tracks += self._captions[1:] if self._captions else ()
@@ -124,7 +143,7 @@ class TrackCopier:
 
     def _first_packets(self, stream: Stream) -> Iterator[av.Packet[Any]]:
         if not self._source.seekable:
-            yield from [packet for packet in self._queue if packet.stream_index == stream.index]
+            yield from [packet for packet in self._queue.copy() if packet.stream_index == stream.index]
         elif not self._survey:  # those formats have neither covers nor edit lists
             demuxer = self._source.reopen()
             try:
@@ -230,6 +249,11 @@ class TrackCopier:
         packet.stream, packet.time_base = track.stream, time_base
         track.tally.written += bool(packet.size)
         self._container.mux(packet)
+
+
+def _codecs_of(demuxer: Demuxer) -> dict[int, str]:
+    streams = demuxer.container.streams
+    return {stream.index: stream.codec_context.name if stream.codec_context else "" for stream in streams}
 
 
 def _is_trimmed(packet: av.Packet[Any], track: Track, start: Fraction, end: Fraction) -> bool:

@@ -26,6 +26,7 @@ from sr_codec.media import account, y4m
 from sr_codec.media.atomic import atomic_output, check_output, is_device, reporting_write_errors
 from sr_codec.media.captions import Caption
 from sr_codec.media.containers import CONTAINERS
+from sr_codec.media.destination import Destination
 from sr_codec.media.failures import cause_of, hearing_errors
 from sr_codec.media.muxer import Muxer, VideoTrack, describe, open_muxer
 from sr_codec.media.options import PathLike
@@ -70,7 +71,7 @@ def open_frame_writer(
     with atomic_output(path, force=force) as temporary:
         captions = source.captions() if isinstance(source, PacketSource) else None
         writer = _H264Writer(format, siting, captions) if suffix != ".mkv" else _Ffv1Writer(format, captions)
-        with open_muxer(temporary, CONTAINERS[suffix], writer.track, source) as writer.muxer:
+        with open_muxer(Destination.of_file(temporary), CONTAINERS[suffix], writer.track, source) as writer.muxer:
             yield writer
             writer.flush()
 

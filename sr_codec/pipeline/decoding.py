@@ -18,6 +18,7 @@ from sr_codec.pipeline.messages import Message, find_first_group, read_message
 from sr_codec.pipeline.rebuild import Rebuilder, class_map
 from sr_codec.pipeline.received import ReceivedGroup, split_groups
 from sr_codec.pipeline.timeline import Timeline
+from sr_codec.side_info import MAX_LEAD
 
 __all__ = ["DecodedVideo", "Message", "class_map", "decode_packets", "find_first_group", "read_message"]
 
@@ -32,14 +33,15 @@ def decode_packets(
     max_size: tuple[int, int] = MAX_SIZE,
     start: Fraction | None = None,
     rebuilds: Callable[[Fraction], bool] = lambda time: True,
+    live: bool = False,
 ) -> DecodedVideo:
     """Start decoding. Raises StreamError at once if the side information is absent, too new or past `max_size`.
 
     `packets` is read lazily, and only on the thread that iterates over the result. Groups that are over by `start`
     are not rebuilt and give no frames. `rebuilds` is asked before each frame, with its time: once it says no, the rest
-    of that group is the plainly scaled base.
+    of that group is the plainly scaled base. If the packets are `live`, no more of them are read than a frame needs.
     """
-    return DecodedVideo(codec, packets, threads or usable_cores(), max_size, start, rebuilds)
+    return DecodedVideo(codec, packets, threads or usable_cores(), max_size, start, rebuilds, live)
 
 
 class DecodedVideo:
@@ -53,12 +55,13 @@ class DecodedVideo:
         max_size: tuple[int, int],
         start: Fraction | None,
         rebuilds: Callable[[Fraction], bool],
+        live: bool,
     ) -> None:
         first, packets = find_first_group(codec, packets, max_size)
         self.format: VideoFormat = first.format
         self.mode = first.mode
         self._codec, self._threads, self._max_size = codec, threads, max_size
-        self._start, self._rebuilds = start, rebuilds
+        self._start, self._rebuilds, self._live = start, rebuilds, live
         self._timeline = Timeline(first)
         self._rebuilder = Rebuilder(threads)
         self._format_changed = False
@@ -127,17 +130,18 @@ class DecodedVideo:
             return mode
 
         for run_mode, run in itertools.groupby(packets, mode_of):
+            prompt = self._live and run_mode == "adaptive"  # whose messages travel with their groups' first frames
             frames = base.decode(
                 self._codec,
                 run,
-                threads=self._threads,
+                threads=1 if prompt else self._threads,
                 vectors=run_mode == "classic",
                 max_pixels=max_pixels(self._max_size),
                 on_damage=self._report,
             )
             tagged = ((frame, read_message(self._codec, frame.packet, self._max_size)) for frame in frames)
             with closing(frames):
-                yield from split_groups(tagged, self._timeline.guess_group)
+                yield from split_groups(tagged, self._timeline.guess_group, 0 if prompt else MAX_LEAD)
 
     def _report(self, loss: str) -> None:
         self._frames_lost = True

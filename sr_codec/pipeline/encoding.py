@@ -5,8 +5,9 @@ from __future__ import annotations
 import itertools
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import astuple, replace
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
+from dataclasses import astuple, dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -16,7 +17,9 @@ from sr_codec.base.captions import CaptionCarrier
 from sr_codec.checks import either
 from sr_codec.errors import InputError, SettingsError
 from sr_codec.frame import Frame, Packet, Plane, VideoFormat, pixel_aspect_of
-from sr_codec.pipeline.modes import encoder_of
+from sr_codec.pipeline.intake import Intake
+from sr_codec.pipeline.modes import encoder_of, open_live_encoder
+from sr_codec.pipeline.pace import Pace
 from sr_codec.settings import SCALE_RANGE, EncodeSettings
 from sr_codec.side_info.header import MAX_DURATION, MAX_TERM
 
@@ -24,6 +27,7 @@ log = logging.getLogger(__name__)
 
 _MILLISECOND = Fraction(1, 1000)
 _MAX_FRAME_RATE = 10_000
+_STALL_FRAMES = 3
 
 
 def encode_frames(
@@ -42,6 +46,48 @@ def encode_frames(
     captions = CaptionCarrier(codec)
     frames = captions.collect(_timed(_checked(frames, format), format.frame_rate))
     return map(captions.attach, _encode_each_shape(frames, format, settings, progress))
+
+
+@dataclass(frozen=True)
+class LiveInput:
+    """Frames as they come. `interrupt` makes them end soon, and may be called from any thread."""
+
+    connections: Iterable[Iterable[Frame]]
+    """The next is asked for only when all packets of the one before have been taken."""
+    interrupt: Callable[[], None]
+    waits: bool = False
+    """Nothing is lost by reading them late, so the encoder never hurries."""
+
+
+def encode_live(
+    live: LiveInput, format: VideoFormat, settings: EncodeSettings, *, may_resize: bool
+) -> Generator[Packet]:
+    """Like `encode_frames`, within `settings.latency`. With `may_resize`, the base may shrink if time is short."""
+    check_settings(settings, format)
+    assert settings.latency is not None
+    captions, pace = CaptionCarrier(base.codec_named(settings.codec)), Pace(settings.latency)
+    stall_s = max(settings.latency, float(_STALL_FRAMES / format.frame_rate))
+    with open_live_encoder(format, settings, lambda: pace.haste, may_resize=may_resize) as encoder:
+        for frames in live.connections:
+            checked = _rising(_checked(frames, format))
+            intake = Intake(checked, live.interrupt, None if live.waits else pace, may_skip=not settings.keep_frames)
+            with closing(intake):
+                for run in intake.runs(stall_s):
+                    timed = captions.collect(_timed(run, format.frame_rate))
+                    for aspect, part in itertools.groupby(timed, lambda frame: pixel_aspect_of(frame, format)):
+                        yield from map(captions.attach, encoder.encode(part, replace(format, pixel_aspect=aspect)))
+
+
+def _rising(frames: Iterable[Frame]) -> Iterator[Frame]:
+    """Checked before any frame is skipped, and across stalls."""
+    latest: Fraction | None = None
+    for number, frame in enumerate(frames):
+        if latest is not None and frame.time <= latest:
+            raise InputError(
+                f"frame {number} is at {float(frame.time):g} s, after {float(latest):g} s: times must rise"
+            )
+        latest = frame.time
+        yield frame
 
 
 def _encode_each_shape(
@@ -85,6 +131,9 @@ def check_settings(settings: EncodeSettings, format: VideoFormat | None = None) 
     low, high = codec.crf_range
     if settings.crf is not None and not low <= settings.crf <= high:
         raise SettingsError(f"crf must be a number from {low} to {high} for {codec.name}, not {settings.crf:g}")
+    if settings.latency is not None and codec.live_lag is None:
+        able = either([other.name for other in base.CODECS.values() if other.live_lag is not None])
+        raise SettingsError(f"codec {codec.name} cannot keep to a latency: use {able}")
     if settings.base_options:
         base.check_options(codec, settings.base_options)
     if format is None:

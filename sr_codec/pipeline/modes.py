@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import AbstractContextManager
 from typing import Protocol
 
 from sr_codec.base import BaseFrame
@@ -29,6 +30,11 @@ class ModeEncoder(Protocol):
         self, samples: Iterable[Iterable[Frame]], format: VideoFormat, settings: EncodeSettings
     ) -> EncodeSettings:
         """The settings with the one scale that suits those runs."""
+
+
+class LiveEncoder(Protocol):
+    def encode(self, frames: Iterable[Frame], format: VideoFormat) -> Iterator[Packet]:
+        """Each packet as soon as the latency allows, from a key frame on. The packets of all calls are one stream."""
 
 
 class GroupDecoder(Protocol):
@@ -63,6 +69,15 @@ def encoder_of(mode: str) -> ModeEncoder:
     from sr_codec.adaptive import encoder as adaptive
 
     return adaptive
+
+
+def open_live_encoder(
+    format: VideoFormat, settings: EncodeSettings, haste: Callable[[], int], *, may_resize: bool
+) -> AbstractContextManager[LiveEncoder]:
+    """Only adaptive mode has one."""
+    from sr_codec.adaptive.encoder.live import open_live
+
+    return open_live(format, settings, haste, may_resize=may_resize)
 
 
 def decoder_of(mode: str) -> ModeDecoder:

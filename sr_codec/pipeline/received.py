@@ -37,12 +37,12 @@ class ReceivedGroup:
 class _Window:
     """The next few frames: enough to see the carrier from the first frame of its group."""
 
-    def __init__(self, frames: Iterable[Tagged]) -> None:
-        self._source = iter(frames)
+    def __init__(self, frames: Iterable[Tagged], max_lead: int) -> None:
+        self._source, self._length = iter(frames), max_lead + 1
         self._ahead: deque[Tagged] = deque()
 
-    def ahead(self) -> deque[Tagged]:
-        self._ahead.extend(itertools.islice(self._source, MAX_LEAD + 1 - len(self._ahead)))
+    def ahead(self, at_least: int = 0) -> deque[Tagged]:
+        self._ahead.extend(itertools.islice(self._source, max(max(self._length, at_least) - len(self._ahead), 0)))
         return self._ahead
 
     def carrier(self) -> tuple[int, Group, str | None] | None:
@@ -59,10 +59,13 @@ class _Window:
 
 
 def split_groups(
-    frames: Iterable[Tagged], guess_group: Callable[[Packet, Packet | None], Group]
+    frames: Iterable[Tagged], guess_group: Callable[[Packet, Packet | None], Group], max_lead: int = MAX_LEAD
 ) -> Iterator[ReceivedGroup]:
-    """`guess_group` describes a frame that no message covers, from its packet and the next one."""
-    window = _Window(frames)
+    """`guess_group` describes a frame that no message covers, from its packet and the next one.
+
+    `max_lead` frames are read ahead in search of a carrier.
+    """
+    window = _Window(frames, max_lead)
     while ahead := window.ahead():
         first, message = ahead[0]
         if found := window.carrier():
@@ -70,7 +73,7 @@ def split_groups(
             received = _described(group, ahead[distance][0].packet.time, fault, cut=group.lead - distance)
         else:
             distance = 0
-            group = guess_group(first.packet, ahead[1][0].packet if len(ahead) > 1 else None)
+            group = guess_group(first.packet, ahead[1][0].packet if len(window.ahead(2)) > 1 else None)
             fault = message.fault if message else "the side information is missing"
             received = ReceivedGroup(group, first.packet.time, fault, guessed=True)
         received.frames = _take(window, received, certain=distance + 1)

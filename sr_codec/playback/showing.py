@@ -80,6 +80,7 @@ class Showing:
                 max_size=source.options.max_size,
                 start=start or None,
                 rebuilds=rebuilds,
+                live=not source.seekable,
             )
             with closing(video):
                 for frame, seconds in _timed(video):

@@ -42,9 +42,13 @@ def prefiltered(job: Job, shot: Spool, wanted: Sequence[int], error: float) -> I
 
 
 def prefiltered_in_passing(
-    frames: Iterable[Frame], format: VideoFormat, distances: Sequence[int], block: int, error: Callable[[], float | None]
+    frames: Iterable[Frame],
+    format: VideoFormat,
+    distances: Sequence[int],
+    block: int,
+    error: Callable[[], float | None],
 ) -> Iterator[Frame]:
-    """Holds frames back only as far as the `distances` reach ahead. A frame for which `error` gives None stays as is."""
+    """Holds frames back only as far as the `distances` reach ahead. While `error` gives None, they are unchanged."""
     if not distances:
         yield from frames
         return

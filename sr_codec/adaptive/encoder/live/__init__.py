@@ -22,7 +22,7 @@ from sr_codec.adaptive.encoder.job import Job, started
 from sr_codec.adaptive.encoder.live.feedback import Feedback
 from sr_codec.adaptive.encoder.live.groups import Grouper
 from sr_codec.adaptive.encoder.live.horizon import Horizon, least_latency
-from sr_codec.adaptive.encoder.live.opening import choose_opening
+from sr_codec.adaptive.encoder.live.opening import OPENING_FRAMES, choose_opening
 from sr_codec.adaptive.encoder.prefilter import prefiltered_in_passing
 from sr_codec.adaptive.encoder.presets import LIVE_PRESETS
 from sr_codec.adaptive.encoder.scale import base_crf
@@ -30,13 +30,12 @@ from sr_codec.adaptive.encoder.sizes import LADDER, base_size
 from sr_codec.base.ceiling import Ceiling
 from sr_codec.base.codec import Effort
 from sr_codec.frame import Frame, Packet, VideoFormat
-from sr_codec.settings import EncodeSettings
+from sr_codec.settings import EncodeSettings, key_interval
 from sr_codec.side_info.message import VERSION
 
 log = logging.getLogger(__name__)
 
 _MESSAGE_BYTES = 60
-_OPENING_FRAMES = 1
 
 
 class Haste(IntEnum):
@@ -65,7 +64,7 @@ class LiveEncoder:
         self._job, self._background, self._haste, self._may_resize = job, background, haste, may_resize
         self._network = choose_network(job, [True])
         self._horizon = Horizon.of(job, settings.latency, self._network)
-        self._keyint = settings.key_interval(job.format.frame_rate)
+        self._keyint = key_interval(settings, job.format.frame_rate)
         rate = settings.bitrate or settings.max_rate
         self._ceiling = Ceiling(rate, settings.latency, job.format.frame_rate) if rate else None
         self._opening: tuple[float, Feedback] | None = None
@@ -75,7 +74,8 @@ class LiveEncoder:
     def encode(self, frames: Iterable[Frame], format: VideoFormat) -> Iterator[Packet]:
         """Code frames from a key frame on, and give all their packets. Only the pixel aspect may differ by call."""
         job, frames = replace(self._job, format=format), iter(frames)
-        while first := list(islice(frames, 1 if self._opening else _OPENING_FRAMES)):
+        opening_frames = min(OPENING_FRAMES, self._horizon.delay.look_ahead + 1)
+        while first := list(islice(frames, 1 if self._opening else opening_frames)):
             if self._opening is None:
                 scale, error = choose_opening(job, first)
                 self._opening = scale, Feedback(job, self._network, error, self._background)

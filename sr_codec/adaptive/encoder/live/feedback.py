@@ -89,7 +89,7 @@ class Feedback:
             start = replace(self._plain, strengths=group.strengths)
             self._fit = self._background.submit(fit_recipe, self._job, group, start, None)
         elif phase == _FIT_TAKES and self._fit:
-            self._fit, self._recipe = None, self._fit.result()
+            self._recipe, self._fit = self._fit.result(), None
 
     def _remembered(self) -> CodedGroup:
         job, seen = self._job, self._seen
