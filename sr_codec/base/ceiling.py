@@ -11,7 +11,10 @@ import itertools
 import logging
 import math
 from collections import deque
+from collections.abc import Sequence
 from fractions import Fraction
+
+import numpy as np
 
 from sr_codec.base.codec import BUCKET_START, Bucket
 from sr_codec.frame import Packet
@@ -29,7 +32,17 @@ _AIMED = 1.06  # the rest is for captions, and for frames that are shown in anot
 _BUCKET_SHARE = 0.3  # of a window's bits: less starves the key frames, and more leaves the link idle between them
 _SPILL_MEMORY = 0.5  # windows
 _LEAST_REFILL, _MOST_REFILL = 0.1, 2  # times the rate
+_ROUNDING_S = 1e-6
 _LEAST_RATE = 1000  # bits a second: encoders count in thousands
+
+
+def peak_rate(packets: Sequence[Packet], window_s: float) -> float:
+    """The most bits a second in any window, whether packets count in the order that they are sent or shown in."""
+    shown = sorted(packets, key=lambda packet: packet.time or 0)
+    times = np.array([float(packet.time or 0) for packet in shown])
+    ends = np.searchsorted(times, times + window_s - _ROUNDING_S)
+    totals = (np.cumsum([0, *(len(packet.data) for packet in order)]) for order in (packets, shown))
+    return 8 * max(float((total[ends] - total[:-1]).max(initial=0)) for total in totals) / window_s
 
 
 class Ceiling:
@@ -37,7 +50,7 @@ class Ceiling:
 
     def __init__(self, rate: int, window_s: float, frame_rate: Fraction) -> None:
         self._rate, self._window_s, self._frame_rate = rate, window_s, float(frame_rate)
-        self._nominal_frames = max(math.ceil(window_s * frame_rate - 1e-6), 1)
+        self._nominal_frames = max(math.ceil(window_s * frame_rate - _ROUNDING_S), 1)
         self._recent: deque[tuple[float, int]] = deque()  # each packet's seconds and bits
         self._added: deque[int] = deque([0], 2 * self._nominal_frames)  # the bits that each gained after coding
         self._size = self._fill = self._refill = self._spill = 0.0
@@ -64,7 +77,7 @@ class Ceiling:
         self._spill += (fill - self._fill - self._spill) / (_SPILL_MEMORY * self._nominal_frames + 1)
         self._added.append(8 * (len(packet.data) - coded_bytes))
         self._recent.append((float(packet.duration or 0), 8 * len(packet.data)))
-        while sum(seconds for seconds, _ in self._recent) - self._recent[0][0] > self._window_s - 1e-6:
+        while sum(seconds for seconds, _ in self._recent) - self._recent[0][0] > self._window_s - _ROUNDING_S:
             self._recent.popleft()
         reached = sum(bits for _, bits in self._recent) / self._window_s
         if reached > PROMISED * self._rate and not self._has_warned:

@@ -39,6 +39,7 @@ _EFFORTS: dict[Effort, tuple[int, Mapping[str, object]]] = {  # reference frames
     Effort.SLOW: (16, _MEDIUM | {"bf": 16, "motion-est": "umh", "me_range": 24}),
 }
 _PRESETS = {Effort.LEAST: "superfast", Effort.DRAFT: "faster"}
+_USUAL_B_FRAMES = 3
 _SLICE_PIXELS = 400_000  # a live picture gets a thread, and so a slice, for each so many
 
 
@@ -54,10 +55,14 @@ def _in_time(tuning: Tuning) -> dict[str, str]:
     """Frame threads would each hold a frame back, and make the bucket's state a guess."""
     if tuning.delay is None:
         return {}
-    usual = _EFFORTS[tuning.effort][1].get("bf", 3) if tuning.effort in _EFFORTS else 3
+    look_ahead, changes = tuning.delay.look_ahead, _EFFORTS.get(tuning.effort, (0, {}))[1]
+    b_frames = min(int(str(changes.get("bf", _USUAL_B_FRAMES))), tuning.delay.b_frames)
+    # The search for the best pattern of B frames holds four times as many frames, whatever the look-ahead is.
+    searches = "b_strategy" in changes and look_ahead >= 4 * _USUAL_B_FRAMES
     return {
-        "rc-lookahead": str(tuning.delay.look_ahead),
-        "bf": str(min(int(str(usual)), tuning.delay.b_frames)),
+        "rc-lookahead": str(look_ahead),
+        "bf": str(min(b_frames, look_ahead // 4) if searches else b_frames),
+        "b_strategy": "2" if searches else "1",
         "threads": str(min(tuning.threads, -(-tuning.pixels // _SLICE_PIXELS))),
         "thread_type": "slice",
     }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import logging
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -94,6 +95,9 @@ class DecodedVideo:
         skipped = False
         with closing(self._rebuilder):
             for received in self._received_groups(packets):
+                if timeline.is_stale(received):
+                    deque(received.frames, maxlen=0)
+                    continue
                 for duration in timeline.begin(received):
                     if picture is None:
                         timeline.skip(duration)

@@ -29,6 +29,8 @@ class ReceivedGroup:
     """No message describes these frames."""
     missing: tuple[Fraction, ...] = ()
     """Durations of leading frames that were cut off, and that `group` no longer lists."""
+    key: bool = False
+    """The first frame is a key frame."""
     frames: Iterator[BaseFrame] = field(init=False)
     base_times: list[Fraction | None] = field(default_factory=list)
     """The container's times of the frames read so far."""
@@ -76,6 +78,7 @@ def split_groups(
             group = guess_group(first.packet, ahead[1][0].packet if len(window.ahead(2)) > 1 else None)
             fault = message.fault if message else "the side information is missing"
             received = ReceivedGroup(group, first.packet.time, fault, guessed=True)
+        received.key = first.packet.key
         received.frames = _take(window, received, certain=distance + 1)
         yield received
 

@@ -11,6 +11,7 @@ from itertools import chain, islice
 
 from sr_codec.adaptive.encoder.interval import choose_base, encode_interval
 from sr_codec.adaptive.encoder.job import Job, started
+from sr_codec.adaptive.encoder.peaks import PeakLimiter
 from sr_codec.adaptive.encoder.presets import PRESETS, Preset
 from sr_codec.adaptive.encoder.rate import Budget, size_of
 from sr_codec.adaptive.encoder.sampling import sample_of
@@ -47,13 +48,14 @@ def encode(
 
     with started(format, settings, preset or PRESETS[settings.preset]) as job:
         fitter = Fitter(job)
+        limiter = PeakLimiter(job.codec, settings.max_rate) if settings.max_rate else None
         for interval, all_shots in _intervals(job, frames):
             for source, shots in _stretches(job, interval, all_shots):
                 budget = rate.allow(_running_seconds(source, format))
                 scale, crf = choose_base(job, source, shots, budget)
                 if job.settings.scale == "auto":
                     job = replace(job, settings=replace(settings, scale=scale))
-                packets = encode_interval(job, source, shots, (scale, crf), budget, fitter, report)
+                packets = encode_interval(job, source, shots, (scale, crf), budget, fitter, report, limiter)
                 done += len(source)
                 rate.spend(size_of(packets))
                 yield from packets
@@ -78,7 +80,7 @@ def choose_scale(samples: Iterable[Iterable[Frame]], format: VideoFormat, settin
             return settings
         frame_bytes = settings.bitrate and float(settings.bitrate / 8 / format.frame_rate)
         search = ScaleSearch(job, sample_of(runs, job.preset), settings.keyint)
-        return replace(settings, scale=search.best_scale(frame_bytes))
+        return replace(settings, scale=search.best_scale(frame_bytes or search.limit_of(settings.max_rate)))
 
 
 def _running_seconds(source: Spool, format: VideoFormat) -> float:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 
 from sr_codec.adaptive.encoder.downscale import shrink
 from sr_codec.adaptive.encoder.job import Job
 from sr_codec.adaptive.encoder.messages import CodedShot, with_messages
+from sr_codec.adaptive.encoder.peaks import PeakLimiter
 from sr_codec.adaptive.encoder.rate import code_to_size, size_of
 from sr_codec.adaptive.encoder.sampling import sample_of
 from sr_codec.adaptive.encoder.scale import ScaleSearch, base_crf, full_size_qp
@@ -16,6 +18,7 @@ from sr_codec.adaptive.encoder.sizes import allowed_scales, base_size
 from sr_codec.adaptive.encoder.spool import Spool, spooled
 from sr_codec.adaptive.encoder.tools import base_frames, choose_tools, draft_shot, price_of
 from sr_codec.adaptive.encoder.training import Fitter
+from sr_codec.base.codec import Bucket
 from sr_codec.frame import Packet
 
 log = logging.getLogger(__name__)
@@ -28,15 +31,16 @@ _BUDGET_ROUNDS = 3
 def choose_base(job: Job, source: Spool, shots: Sequence[range], budget: float | None) -> tuple[float, float]:
     """The base's scale and CRF. `shots` cover `source`. `budget` is in bytes; without one the settings' CRF rules."""
     scales = allowed_scales(job)
-    if budget is None and len(scales) == 1:
+    if budget is None and job.settings.max_rate is None and len(scales) == 1:
         return scales[0], base_crf(job, scales[0])
     sample = sample_of([source[shot.start : shot.stop] for shot in shots], job.preset)
     search = ScaleSearch(job, sample, len(source) / len(shots))
-    if budget is None:
-        scale = search.best_scale(None)
+    frame_bytes = search.limit_of(job.settings.max_rate) if budget is None else budget / len(source)
+    scale = search.best_scale(frame_bytes)
+    if frame_bytes is None:
         return scale, base_crf(job, scale)
-    scale = search.best_scale(budget / len(source))
-    return scale, search.crf_for(scale, budget / len(source))
+    crf = search.crf_for(scale, frame_bytes)
+    return scale, max(crf, base_crf(job, scale)) if budget is None else crf
 
 
 def encode_interval(
@@ -47,6 +51,7 @@ def encode_interval(
     budget: float | None,
     fitter: Fitter,
     report: Callable[[float], None],
+    limiter: PeakLimiter | None = None,
 ) -> list[Packet]:
     """`base` is from `choose_base`. `report` hears roughly what share of the work is done."""
     scale, crf = base
@@ -64,17 +69,20 @@ def encode_interval(
         inputs = [stack.enter_context(spooled(base_frames(job, shot), format)) for shot in planned]
         report(0.4)
 
-        def code(qp_steps: float) -> list[CodedShot]:
+        def code(qp_steps: float, bucket: Bucket | None = None) -> list[CodedShot]:
             return [
-                CodedShot(shot, frames, job.encode(frames, size, shot.final_crf(job, qp_steps), shot.stillness))
+                CodedShot(shot, frames, job.encode(frames, size, shot.final_crf(job, qp_steps), shot.stillness, bucket))
                 for shot, frames in zip(planned, inputs, strict=True)
             ]
 
-        def describe(coded: list[CodedShot]) -> list[Packet]:
+        def describe(coded: list[CodedShot], dearer: float = 1) -> list[Packet]:
             report(0.6)
-            return with_messages(job, coded, price, fitter)
+            return with_messages(job, coded, replace(price, bit_error=dearer * price.bit_error), fitter)
 
-        packets = describe(code(0)) if budget is None else _meet_budget(job, crf, code, describe, budget)
+        if limiter:
+            packets = limiter.code(code, describe)
+        else:
+            packets = describe(code(0)) if budget is None else _meet_budget(job, crf, code, describe, budget)
     fitter.finish_interval(len(source))
     return packets
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -16,13 +16,15 @@ from sr_codec import base
 from sr_codec.adaptive.decoder.schedule import frame_pool, results
 from sr_codec.adaptive.decoder.working import Size
 from sr_codec.adaptive.encoder.presets import Preset
-from sr_codec.base.codec import Effort
+from sr_codec.base.codec import Bucket, Effort
 from sr_codec.executor import usable_cores
 from sr_codec.frame import Frame, Packet, Planes, VideoFormat
 from sr_codec.settings import EncodeSettings
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+_LONGEST_DROP = 4  # frame periods that a base frame lasts, pauses aside
 
 
 @dataclass(frozen=True)
@@ -64,10 +66,15 @@ class Job:
         """A quick encode, with key frames at the start and at `keys`."""
         return list(self._coder(frames, size, crf, stillness)(options={}, keys=keys, effort=Effort.DRAFT))
 
-    def encode(self, frames: Iterable[Frame], size: Size, crf: float, stillness: float | None) -> list[Packet]:
+    def encode(
+        self, frames: Sequence[Frame], size: Size, crf: float, stillness: float | None, bucket: Bucket | None = None
+    ) -> list[Packet]:
         """The real encode of one shot."""
-        options = self.settings.base_options
-        return list(self._coder(frames, size, crf, stillness)(options=options, effort=self.preset.effort))
+        if bucket:  # the encoder refills it by the frame, and some frames have been dropped
+            periods = float(sum(frame.duration for frame in frames) * self.format.frame_rate)
+            bucket = replace(bucket, rate=round(bucket.rate * min(periods / len(frames), _LONGEST_DROP)))
+        options, effort = self.settings.base_options, self.preset.effort
+        return list(self._coder(frames, size, crf, stillness)(options=options, effort=effort, bucket=bucket))
 
     def _coder(
         self, frames: Iterable[Frame], size: Size, crf: float, stillness: float | None

@@ -13,6 +13,7 @@ from sr_codec.adaptive.encoder.classes import stillness_of
 from sr_codec.adaptive.encoder.cost import RATE_PER_QP, SLOPE, Outcome, typical
 from sr_codec.adaptive.encoder.downscale import shrink
 from sr_codec.adaptive.encoder.job import Job
+from sr_codec.adaptive.encoder.peaks import MEAN_SHARE
 from sr_codec.adaptive.encoder.sampling import Sample
 from sr_codec.adaptive.encoder.sizes import allowed_scales, base_size
 from sr_codec.adaptive.encoder.spool import Spool
@@ -65,6 +66,13 @@ class ScaleSearch:
         losses = {scale: self._scaling_error(scale, largest.error) / largest.error for scale in scales}
         best = self._descend(_worth_trying(losses), losses, scales[0], crf, slope)
         return 2 if self._stills_beat(best, scales, largest.error) else best
+
+    def limit_of(self, max_rate: int | None) -> float | None:
+        """The bytes a frame that a ceiling leaves, if the settings' CRF would take more."""
+        if max_rate is None:
+            return None
+        limit, scale = float(MEAN_SHARE * max_rate / 8 / self._job.format.frame_rate), allowed_scales(self._job)[0]
+        return limit if self._trial(scale, base_crf(self._job, scale)).frame_bytes > limit else None
 
     def crf_for(self, scale: float, frame_bytes: float) -> float:
         """Moves the CRF until a trial is near this many bytes a frame, and goes the rest by the usual slope."""

@@ -8,10 +8,10 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from enum import IntEnum
+from fractions import Fraction
 from itertools import chain, islice
 
 from sr_codec import base, side_info
@@ -27,6 +27,7 @@ from sr_codec.adaptive.encoder.prefilter import prefiltered_in_passing
 from sr_codec.adaptive.encoder.presets import LIVE_PRESETS
 from sr_codec.adaptive.encoder.scale import base_crf
 from sr_codec.adaptive.encoder.sizes import LADDER, base_size
+from sr_codec.adaptive.recipe import Recipe
 from sr_codec.base.ceiling import Ceiling
 from sr_codec.base.codec import Effort
 from sr_codec.frame import Frame, Packet, VideoFormat
@@ -35,15 +36,14 @@ from sr_codec.side_info.message import VERSION
 
 log = logging.getLogger(__name__)
 
-_MESSAGE_BYTES = 60
+_MESSAGE_BYTES = 50
 
 
 class Haste(IntEnum):
     """How much less the encoder does when it has fallen behind. Each step includes those before it."""
 
     NONE = 0
-    NO_EXTRAS = 1
-    """No prefilter and no fitting."""
+    NO_PREFILTER = 1
     QUICK_BASE = 2
     SMALL_BASE = 3
 
@@ -53,21 +53,21 @@ def open_live(
     format: VideoFormat, settings: EncodeSettings, haste: Callable[[], int], *, may_resize: bool
 ) -> Iterator[LiveEncoder]:
     """`haste` is asked at each frame. With `may_resize`, the output allows the base's size to change."""
-    with started(format, settings, LIVE_PRESETS[settings.preset]) as job, ThreadPoolExecutor(1) as background:
-        yield LiveEncoder(job, background, haste, may_resize)
+    with started(format, settings, LIVE_PRESETS[settings.preset]) as job:
+        yield LiveEncoder(job, haste, may_resize)
 
 
 class LiveEncoder:
-    def __init__(self, job: Job, background: Executor, haste: Callable[[], int], may_resize: bool) -> None:
+    def __init__(self, job: Job, haste: Callable[[], int], may_resize: bool) -> None:
         settings = job.settings
         assert settings.latency is not None
-        self._job, self._background, self._haste, self._may_resize = job, background, haste, may_resize
+        self._job, self._haste, self._may_resize = job, haste, may_resize
         self._network = choose_network(job, [True])
         self._horizon = Horizon.of(job, settings.latency, self._network)
         self._keyint = key_interval(settings, job.format.frame_rate)
         rate = settings.bitrate or settings.max_rate
         self._ceiling = Ceiling(rate, settings.latency, job.format.frame_rate) if rate else None
-        self._opening: tuple[float, Feedback] | None = None
+        self._opening: tuple[float, float] | None = None  # the scale, and the latest coding error
         if (least := least_latency(job)) > settings.latency:
             log.warning("at %.3g frames a second the latency cannot be under %.1f s", job.format.frame_rate, least)
 
@@ -76,24 +76,19 @@ class LiveEncoder:
         job, frames = replace(self._job, format=format), iter(frames)
         opening_frames = min(OPENING_FRAMES, self._horizon.delay.look_ahead + 1)
         while first := list(islice(frames, 1 if self._opening else opening_frames)):
-            if self._opening is None:
-                scale, error = choose_opening(job, first)
-                self._opening = scale, Feedback(job, self._network, error, self._background)
+            self._opening = self._opening or choose_opening(job, first)
             yield from self._run(job, chain(first, frames), *self._opening)
 
-    def _run(self, job: Job, frames: Iterator[Frame], scale: float, feedback: Feedback) -> Iterator[Packet]:
+    def _run(self, job: Job, frames: Iterator[Frame], usual_scale: float, error: float) -> Iterator[Packet]:
         """One run of the base encoder, which lasts until the frames end or haste calls for other settings."""
         haste = self._base_haste()
         horizon = self._horizon.shortened() if haste else self._horizon
-        if haste == Haste.SMALL_BASE and self._may_resize:
-            scale = min(2 * scale, LADDER[-1])
-        size, grouper = base_size(job, scale), Grouper(self._keyint)
+        scale = min(2 * usual_scale, LADDER[-1]) if haste == Haste.SMALL_BASE else usual_scale
+        size, grouper, feedback = base_size(job, scale), Grouper(self._keyint), Feedback(job.codec, error)
         log.info("the base is %dx%d, with a look-ahead of %d frames", *size, horizon.delay.look_ahead)
-        feedback.restart()
 
         def shrunk() -> Iterator[Frame]:
             for frame in frames:
-                feedback.note_source(frame)
                 yield shrink(frame, size, job.format.bit_depth)
                 if self._base_haste() != haste:
                     return
@@ -109,16 +104,20 @@ class LiveEncoder:
                 yield frame
 
         for coded in self._coded(job, base_input(), scale, horizon, haste):
-            packet = coded
-            if durations := grouper.group_of(coded):
-                section = recipe_section.write(feedback.recipe(len(durations)), job.format, len(durations))
-                sections, kept = {recipe_section.TAG: section}, (True,) * len(durations)
-                group = side_info.Group("adaptive", job.format, durations, kept, 0, sections, VERSION)
-                packet = side_info.attach(job.codec, coded, group)
+            durations = grouper.group_of(coded)
+            packet = self._described(job, coded, durations, feedback.strength) if durations else coded
             if self._ceiling:
                 self._ceiling.spend(packet, len(coded.data))
             yield packet
-            feedback.note_output(coded, fit=not self._haste())
+            feedback.note_output(coded)
+        self._opening = usual_scale, feedback.error
+
+    def _described(self, job: Job, packet: Packet, durations: tuple[Fraction, ...], strength: int) -> Packet:
+        count = len(durations)
+        recipe = Recipe(self._network, job.motion_block, True, (strength,) * count)
+        sections = {recipe_section.TAG: recipe_section.write(recipe, job.format, count)}
+        group = side_info.Group("adaptive", job.format, durations, (True,) * count, 0, sections, VERSION)
+        return side_info.attach(job.codec, packet, group)
 
     def _coded(self, job: Job, frames: Iterable[Frame], scale: float, horizon: Horizon, haste: int) -> Iterator[Packet]:
         settings, bucket = job.settings, None
