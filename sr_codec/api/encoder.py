@@ -117,6 +117,7 @@ def _encode_live(
 ) -> Summary:
     """The output is opened first, so that frames do not grow stale while a receiver is waited for."""
     tally, paced = _Tally(), protocol_of(output) is not None
+    encoder_of(settings.mode)  # nor while its modules load
     with (
         reporting_ffmpeg_errors(source),
         open_destination(output, live=True) as destination,

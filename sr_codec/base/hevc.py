@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from sr_codec import _side_info
 from sr_codec.base.annexb import AnnexBCodec
 from sr_codec.base.codec import OWN_KEY_INTERVAL, Effort, Tuning, bucket_options, join_params
@@ -16,6 +18,7 @@ _PRESETS = {
 }
 _LIVE_PRESETS = _PRESETS | {Effort.FAST: "superfast", Effort.MEDIUM: "veryfast", Effort.SLOW: "medium"}
 _LIVE_B_FRAMES = 4
+_BUCKET_MARGIN = 0.92  # x265 overdraws its bucket a little
 
 
 class Hevc(AnnexBCodec):
@@ -57,13 +60,18 @@ class Hevc(AnnexBCodec):
         if tuning.stillness is not None:
             params["qcomp"] = round(0.7 - 0.2 * tuning.stillness, 2)
             params["pbratio"] = 1  # our decoder builds on B frames too: it merges them, and interpolates from them
+        bucket, bitrate = tuning.bucket, tuning.bitrate
+        if bucket:
+            bucket = replace(bucket, rate=max(round(_BUCKET_MARGIN * bucket.rate), 1000))
+            bitrate = bitrate and bucket.rate
         if delay := tuning.delay:
-            params |= {"rc-lookahead": delay.look_ahead, "bframes": min(delay.b_frames, _LIVE_B_FRAMES)}
+            b_frames = min(delay.b_frames, _LIVE_B_FRAMES, max(delay.look_ahead - 1, 0) // 2)
+            params |= {"rc-lookahead": delay.look_ahead - b_frames, "bframes": b_frames}  # it holds both
         return {
             "preset": (_LIVE_PRESETS if delay else _PRESETS)[tuning.effort],
-            **bucket_options(tuning.bucket),
+            **bucket_options(bucket),
             "tune": "psnr",
             "forced-idr": "1",
             "x265-params": join_params(params),
-            **({"b": str(max(tuning.bitrate, 1000))} if tuning.bitrate else {"crf": str(tuning.crf)}),
+            **({"b": str(max(bitrate, 1000))} if bitrate else {"crf": str(tuning.crf)}),
         }

@@ -66,7 +66,7 @@ PRESETS = {
 }
 LIVE_PRESETS = {
     "fast": replace(PRESETS["fast"], decoding_cores=0.3),
-    "medium": replace(_MEDIUM, decoding_cores=0.8, fine_motion_pixels=150_000, prefilter=(-2, -1, 1, 2)),
-    "slow": PRESETS["medium"],
+    "medium": replace(_MEDIUM, decoding_cores=0.8, fine_motion_pixels=150_000, prefilter=(-2, -1, 1)),
+    "slow": replace(_MEDIUM, prefilter=(-4, -2, -1, 1)),
 }
 """Live video has to be encoded as it plays, too."""

@@ -36,6 +36,9 @@ from sr_codec.side_info.message import VERSION
 
 log = logging.getLogger(__name__)
 
+STILLNESS = 0.7
+"""What the base encoder spreads its bits by, since there is no shot to measure."""
+
 _MESSAGE_BYTES = 50
 
 
@@ -84,7 +87,8 @@ class LiveEncoder:
         haste = self._base_haste()
         horizon = self._horizon.shortened() if haste else self._horizon
         scale = min(2 * usual_scale, LADDER[-1]) if haste == Haste.SMALL_BASE else usual_scale
-        size, grouper, feedback = base_size(job, scale), Grouper(self._keyint), Feedback(job.codec, error)
+        size, feedback = base_size(job, scale), Feedback(job.codec, error)
+        grouper = Grouper(self._keyint, horizon.longest_group)
         log.info("the base is %dx%d, with a look-ahead of %d frames", *size, horizon.delay.look_ahead)
 
         def shrunk() -> Iterator[Frame]:
@@ -122,7 +126,8 @@ class LiveEncoder:
     def _coded(self, job: Job, frames: Iterable[Frame], scale: float, horizon: Horizon, haste: int) -> Iterator[Packet]:
         settings, bucket = job.settings, None
         if self._ceiling:
-            groups = -(-self._keyint // (horizon.delay.look_ahead + 1)) / self._keyint * job.format.frame_rate
+            group_frames = min(horizon.delay.look_ahead + 1, horizon.longest_group)
+            groups = -(-self._keyint // group_frames) / self._keyint * job.format.frame_rate
             steered = bool(settings.bitrate) and job.codec.follows_rate
             bucket = self._ceiling.new_bucket(8 * _MESSAGE_BYTES * math.ceil(groups), steered=steered)
         return base.encode(
@@ -134,6 +139,7 @@ class LiveEncoder:
             threads=job.threads,
             options=settings.base_options,
             keys=range(0, 1 << 62, self._keyint),
+            stillness=STILLNESS,
             effort=Effort.LEAST if haste else job.preset.effort,
             bucket=bucket,
             delay=horizon.delay,

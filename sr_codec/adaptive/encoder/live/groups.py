@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import deque
 from fractions import Fraction
 
-from sr_codec.adaptive.recipe import MAX_GROUP
 from sr_codec.frame import Frame, Packet
 
 
@@ -13,8 +12,8 @@ class Grouper:
     """A message must leave with its group's first frame. By then the base encoder has taken the frames of its
     look-ahead, so those can be the group."""
 
-    def __init__(self, keyint: int) -> None:
-        self._keyint = keyint
+    def __init__(self, keyint: int, longest: int) -> None:
+        self._keyint, self._longest = keyint, longest
         self._waiting: deque[tuple[Fraction, Fraction]] = deque()  # times and durations of frames in no group yet
         self._grouped = 0
         self._latest: Fraction | None = None  # the time of the furthest frame that has left
@@ -29,7 +28,7 @@ class Grouper:
         if not self._waiting or self._waiting[0][0] != packet.time:
             return ()
         to_key = self._keyint - self._grouped % self._keyint
-        groups = -(-to_key // min(len(self._waiting), MAX_GROUP))
+        groups = -(-to_key // min(len(self._waiting), self._longest))
         gone = sum(time <= latest for time, _ in self._waiting)  # too late to start the next group
         count = max(-(-to_key // groups), gone)
         self._grouped += count

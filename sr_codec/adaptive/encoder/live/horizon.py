@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from sr_codec.adaptive.decoder.network import network_numbered
 from sr_codec.adaptive.encoder.job import Job
+from sr_codec.adaptive.recipe import MAX_GROUP
 from sr_codec.base.codec import MAX_REORDERING, Delay
 from sr_codec.base.effort import look_ahead
 
@@ -15,7 +16,6 @@ from sr_codec.base.effort import look_ahead
 _HELD_FRAMES = 3
 _WORK_SHARE, _LEAST_WORK_S = 0.2, 0.15  # of the latency, left for the work itself at both ends
 _B_FRAMES_FROM, _PREFILTER_FROM = 7, 10  # frames to share out
-_PREFILTER_REACH = 2
 _SHORT_LOOK_AHEAD = 4
 
 
@@ -24,18 +24,18 @@ class Horizon:
     delay: Delay
     prefilter: tuple[int, ...]
     """The distances of the neighbours that it reads."""
+    longest_group: int
 
     @staticmethod
     def of(job: Job, latency_s: float, network: int) -> Horizon:
         frames = _spare_frames(job, latency_s)
         reach = max(network_numbered(network).distances) if network else 0
-        ahead = _PREFILTER_REACH if frames >= _PREFILTER_FROM + reach else 0
-        prefilter = tuple(n for n in job.preset.prefilter if n <= ahead) if ahead else ()
+        prefilter = job.preset.prefilter if frames >= _PREFILTER_FROM + reach else ()
         reordering = MAX_REORDERING if frames >= _B_FRAMES_FROM else 0
         frames -= max(prefilter, default=0) + reordering
-        # The network reads no further than its group, which is one frame longer than the look-ahead.
-        frames = min(max(frames - reach, frames // 2), look_ahead(math.prod(job.size)))
-        return Horizon(Delay(frames, frames // 2 if reordering else 0), prefilter)
+        ahead = min(max(frames - reach, frames // 2), look_ahead(math.prod(job.size)))
+        group = MAX_GROUP if frames - ahead >= reach else frames - ahead + 1  # the network reads within a group only
+        return Horizon(Delay(ahead, ahead // 2 if reordering else 0), prefilter, group)
 
     def shortened(self) -> Horizon:
         """Leaves most of the latency to a machine that needs it."""
