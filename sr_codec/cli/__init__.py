@@ -7,6 +7,7 @@ import logging
 import os
 import signal
 import sys
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from types import FrameType
@@ -37,6 +38,7 @@ sr-codec sweep holiday.mov -o results
 sr-codec encode --help
 """
 _SIGNAL_EXIT = 128
+_REMEMBERED_NOTICES = 1000  # a lossy link gives new ones without end
 
 
 class _Terminated(BaseException):
@@ -48,14 +50,14 @@ class _Notices(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__(logging.INFO)
-        self._said: set[str] = set()
+        self._said: deque[str] = deque(maxlen=_REMEMBERED_NOTICES)
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         if record.levelno < logging.WARNING:
             _say(message)
         elif message not in self._said:
-            self._said.add(message)
+            self._said.append(message)
             _say(message)
 
 

@@ -57,7 +57,7 @@ class Demuxer:
         self._ahead: deque[av.Packet[Any]] = deque()
         self._successors: set[int] = like._successors if like else set()
         self._watchdog = None
-        if location.is_remote or (location.pipe and location.reading.live):
+        if location.is_remote or (location.pipe and location.reading.may_stop):
             self._watchdog = Watchdog(location.name, patient=not location.is_remote, stopped=location.reading.stopped)
         try:
             self.container = self._guarded(lambda: open_container(location, options, thorough=thorough))

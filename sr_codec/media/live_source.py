@@ -42,7 +42,8 @@ class LiveSource(Source):
         reading = Reading(live=True, stopped=lambda: interrupted.is_set() or bool(stop and stop.is_set()))
         super().__init__(path, options, threads=threads, reading=reading)
         self._paced = paced and self.seekable
-        self._reconnects = self.location.is_remote and self.demuxer.duration is None and self.options.reconnect > 0
+        is_endless = self.location.is_remote and self.demuxer.duration is None and self.demuxer.container.size <= 0
+        self._reconnects = is_endless and self.options.reconnect > 0
         self._latest = Fraction(0), time.monotonic()  # a frame's time, and when it came
         self._ran_dry = False
 

@@ -74,6 +74,10 @@ class Reading:
     """One of our streams, which states its own frame rate."""
     stopped: Callable[[], bool] = _never
 
+    @property
+    def may_stop(self) -> bool:
+        return self.stopped is not _never
+
 
 @dataclass(frozen=True)
 class Location:

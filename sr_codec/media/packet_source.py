@@ -38,7 +38,7 @@ class PacketSource(Input):
     def __init__(
         self, path: PathLike, options: InputOptions | None = None, *, stop: threading.Event | None = None
     ) -> None:
-        super().__init__(path, options, Reading(coded=True, stopped=(stop or threading.Event()).is_set))
+        super().__init__(path, options, Reading(coded=True, stopped=stop.is_set) if stop else Reading(coded=True))
         self.bytes_read = 0
         self._end = Fraction(0)
         try:

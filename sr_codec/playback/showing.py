@@ -17,6 +17,7 @@ from sr_codec.media.packet_source import PacketSource
 from sr_codec.media.pictures import UNSPECIFIED, assumed_matrix, upright, upright_format
 from sr_codec.media.timeline import MILLISECOND
 from sr_codec.pipeline.decoding import decode_packets
+from sr_codec.playback.catching_up import CatchUp
 from sr_codec.playback.mpv import Mpv
 from sr_codec.playback.pacing import Pacer, Progress
 
@@ -75,7 +76,7 @@ class Showing:
         with naming_errors(source.name):
             video = decode_packets(
                 source.codec,
-                packets if source.seekable else self._excusing_waits(packets),
+                packets if source.seekable else self._watching_waits(source, packets),
                 threads=self._threads,
                 max_size=source.options.max_size,
                 start=start or None,
@@ -94,12 +95,22 @@ class Showing:
                     frame = replace(frame, time=frame.time + shift)
                     yield upright(self._conformed(frame), self._format.rotation)
 
-    def _excusing_waits(self, packets: Iterable[Packet]) -> Iterator[Packet]:
-        """Frames that are late because the input was say nothing of the machine."""
+    def _watching_waits(self, source: PacketSource, packets: Iterable[Packet]) -> Iterator[Packet]:
+        """Frames that are late because the input was say nothing of the machine, but they show that it is live."""
+        catch_up, may_be_live = CatchUp(), source.location.is_socket or source.location.pipe is not None
         for packet, seconds in _timed(packets):
             if seconds > _WAIT_S:
                 self._pacer.restart()
+            duration = float(packet.duration or 1 / self._format.frame_rate)
+            if may_be_live and not self._is_untimed and catch_up.note_packet(duration, seconds):
+                self._adjust_speed(catch_up)
             yield packet
+
+    def _adjust_speed(self, catch_up: CatchUp) -> None:
+        """A speed that the viewer has chosen stays."""
+        ours = catch_up.speed
+        if self.mpv.get("speed") == ours != catch_up.choose_speed(self.mpv.get("demuxer-cache-duration") or 0):
+            self.mpv.command("no-osd", "set", "speed", str(catch_up.speed))
 
     def _conformed(self, frame: Frame) -> Frame:
         """A seek may land in a part of a joined stream whose size or depth is not that of the start."""
