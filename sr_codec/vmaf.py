@@ -37,7 +37,7 @@ def mean_vmaf(pairs: Iterable[tuple[Plane, Plane]], format: VideoFormat, threads
     """Of one or more pairs of reference and distorted luma, in memory that does not grow with their number."""
     rest, total, count = iter(pairs), 0.0, 0
     for first in rest:
-        with contextlib.closing(VmafMeter(format, ("vmaf",), threads or usable_cores())) as meter:
+        with contextlib.closing(VmafMeter(format, models=("vmaf",), threads=threads or usable_cores())) as meter:
             for pair in itertools.chain([first], itertools.islice(rest, _BATCH_FRAMES - 1)):
                 meter.add(*pair)
             scores = meter.finish()["vmaf"]
@@ -46,9 +46,14 @@ def mean_vmaf(pairs: Iterable[tuple[Plane, Plane]], format: VideoFormat, threads
 
 
 class VmafMeter:
-    """Takes pairs of luma planes, the only planes that the models look at. Close it after use."""
+    """Takes pairs of luma planes, the only planes that the models look at. Close it after use.
 
-    def __init__(self, format: VideoFormat, models: Iterable[str] = _MODELS, threads: int = 1) -> None:
+    Only one pair in `every` is scored, but all must be added, since a score depends on the motion around its frame.
+    """
+
+    def __init__(
+        self, format: VideoFormat, every: int = 1, *, models: Iterable[str] = _MODELS, threads: int = 1
+    ) -> None:
         self._models = tuple(models)
         self._folder = tempfile.TemporaryDirectory(prefix="sr-codec-")
         self._log = Path(self._folder.name, "vmaf.json")
@@ -62,8 +67,8 @@ class VmafMeter:
             for _ in range(2)
         ]
         model = "|".join(f"version={_MODELS[name]}:name={name}" for name in self._models)
-        workers = str(threads if threads > 1 else 0)
-        meter = graph.add("libvmaf", log_fmt="json", log_path=str(self._log), model=model, n_threads=workers)
+        counts = {"n_threads": str(threads if threads > 1 else 0), "n_subsample": str(every)}
+        meter = graph.add("libvmaf", log_fmt="json", log_path=str(self._log), model=model, **counts)
         for pad, source in enumerate(self._inputs):
             source.link_to(meter, 0, pad)
         meter.link_to(graph.add("buffersink"))
@@ -77,7 +82,7 @@ class VmafMeter:
         self._drain()
 
     def finish(self) -> dict[str, list[float]]:
-        """The score of every frame, by model."""
+        """The score of each scored frame, by model."""
         for pad in range(2):
             self._inputs[pad].push(None)
         self._drain()
