@@ -3,7 +3,7 @@
     python tools/check_examples.py [PAGE...]
 
 Run are `python` blocks, and the `sr-codec` lines of `sh` blocks and of the help, up to any pipe. A command that reads a
-pipe or a URL, needs a cluster or a browser, or stands in a block after `<!-- not run: reason -->` is only parsed, and
+pipe, names a URL, needs a cluster or a browser, or stands in a block after `<!-- not run: reason -->` is only parsed, and
 listed so. The scripts in `tools/` are not run.
 """
 
@@ -111,7 +111,7 @@ def run_command(line: str, parse_only: bool) -> bool:
         return True
     values = [getattr(options, a.dest) for a in commands(parser)[arguments[0]]._actions if names_inputs(a)]
     inputs = [str(name) for value in values for name in (value if isinstance(value, list) else [value])]
-    if parse_only or any(name == "-" or "://" in name for name in inputs) or NEEDS_MORE & set(arguments):
+    if parse_only or "-" in inputs or any("://" in word for word in arguments) or NEEDS_MORE & set(arguments):
         return False
     if any("*" in name for name in inputs):
         arguments = [word.replace("*", "clip") for word in arguments]

@@ -112,6 +112,8 @@ class BaseCodec(ABC):
     """The bucket's rate can change while the encoder runs."""
     live_lag: int | None = None
     """Frames that the encoder holds beyond the look-ahead of a `Delay`; None if it cannot obey one."""
+    delay_options: tuple[str, ...] = ()
+    """Those of its options by which it obeys one."""
     drains_vectors: bool = True
     """FFmpeg's decoder exports the vectors of the frames that it releases at the end of the stream."""
     exports_b_vectors: bool = True

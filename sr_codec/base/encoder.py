@@ -52,7 +52,7 @@ def encode(
     With `keys=None` the encoder places them itself, as in a plain encode.
     Rate control takes the frames as evenly spaced at `format.frame_rate`; packets get their frames' own times.
     `crf` is clamped to the codec's range. `stillness`, `bucket` and `delay` are as in `Tuning`, and `options` are
-    FFmpeg's options for the encoder, which overrule ours.
+    FFmpeg's options for the encoder, which overrule ours, except those that keep to the `delay`.
     """
     if paper_gop and not codec.has_paper_gop:
         raise SettingsError(f"{codec.name} cannot code the IBBPBB pattern of classic mode")
@@ -71,7 +71,9 @@ def encode(
     forced = keys if codec.forces_keys else ()
 
     def code(run: Iterable[Frame], tuning: Tuning) -> Iterator[Packet]:
-        context = _open(codec, format, _merge(codec, codec.encoder_options(tuning), options))
+        ours = codec.encoder_options(tuning)
+        binding = {name: ours[name] for name in codec.delay_options} if delay else {}
+        context = _open(codec, format, _merge(codec, ours, options) | binding)
         return _code(codec, context, run, forced, tuning)
 
     if bitrate and codec.needs_priming:

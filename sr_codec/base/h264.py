@@ -82,6 +82,7 @@ class H264(AnnexBCodec):
     has_bucket = True
     follows_rate = True
     live_lag = 0
+    delay_options = ("rc-lookahead", "bf", "b_strategy", "thread_type")
     params_option = "x264-params"
     superseded = MappingProxyType({"preset": (*_EFFORTS[Effort.SLOW][1], "rc-lookahead", "refs"), "level": ("refs",)})
     sei_header = b"\x06"

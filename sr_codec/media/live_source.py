@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _RETRY_S = 0.5
 _POLL_S = 0.1
+_RECENT_FRAMES = 32
 
 
 class LiveSource(Source):
@@ -42,9 +44,10 @@ class LiveSource(Source):
         reading = Reading(live=True, stopped=lambda: interrupted.is_set() or bool(stop and stop.is_set()))
         super().__init__(path, options, threads=threads, reading=reading)
         self._paced = paced and self.seekable
-        is_endless = self.location.is_remote and self.demuxer.duration is None and self.demuxer.container.size <= 0
-        self._reconnects = is_endless and self.options.reconnect > 0
-        self._latest = Fraction(0), time.monotonic()  # a frame's time, and when it came
+        has_length = self.demuxer.duration is not None or (self.demuxer.container.size or 0) > 0
+        self._reconnects = self.location.is_remote and not has_length and self.options.reconnect > 0
+        self._latest = Fraction(0)
+        self._zeros = deque([time.monotonic()], _RECENT_FRAMES)  # when each recent frame came, less its time
         self._ran_dry = False
 
     @property
@@ -79,16 +82,17 @@ class LiveSource(Source):
             zero = time.monotonic() - float(stamp) if zero is None else zero
             if self._paced:
                 self._sleep_until(zero + float(stamp))
-            self._latest = stamp, time.monotonic()
+            self._latest = stamp
+            self._zeros.append(time.monotonic() - float(stamp))
             yield decoded, stamp, 1 / rate
         self._ran_dry = not stopped()
         if self._ran_dry and not self._reconnects:
-            self.report_end(decoding.demuxer, self._latest[0] + 1 / rate)
+            self.report_end(decoding.demuxer, self._latest + 1 / rate)
 
     def _reconnect(self) -> bool:
         """Whether the source came back in time, with more of the selected span."""
         patience, stopped = float(self.options.reconnect), self.location.reading.stopped
-        log.warning("%s: dropped out at %.1f s; trying again for up to %g s", self.name, self._latest[0], patience)
+        log.warning("%s: dropped out at %.1f s; trying again for up to %g s", self.name, self._latest, patience)
         if self.follower:
             self.follower.let_go()
         self.close()  # first, since it may hold the port that is to be opened again
@@ -123,9 +127,10 @@ class LiveSource(Source):
         return False
 
     def _time_now(self) -> Fraction:
-        """The latest frame's time, moved on by the whole frames that have passed since it came."""
-        stamp, came = self._latest
-        return stamp + max(round((time.monotonic() - came) * self.format.frame_rate), 1) / self.format.frame_rate
+        """In whole frames after the latest. It goes by the promptest of the recent frames, since the last few leave
+        the decoder only when the drop-out is noticed."""
+        passed = time.monotonic() - min(self._zeros) - float(self._latest)
+        return self._latest + max(round(passed * self.format.frame_rate), 1) / self.format.frame_rate
 
     def _sleep_until(self, moment: float) -> None:
         while (left := moment - time.monotonic()) > 0 and not self.location.reading.stopped():

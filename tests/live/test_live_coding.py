@@ -74,7 +74,7 @@ def base_widths(packets):
     ("latency", "rate", "settings"),
     [
         (1, 30, {"preset": "medium"}),
-        (1, 30, {"threads": 4}),
+        (1, 30, {"threads": 4, "base_options": {"preset": "slower"}}),
         (0.5, 30, {"preset": "medium"}),
         (0.5, 10, {}),
         (2, 25, {"preset": "slow"}),

@@ -10,7 +10,7 @@ import numpy as np
 from sr_codec.frame import Plane, Planes, VideoFormat
 from sr_codec.measure.metrics import LOW_PERCENTILE, psnr_of_error
 from sr_codec.measure.regions import WorstRegions
-from sr_codec.measure.vmaf import VmafMeter
+from sr_codec.vmaf import VmafMeter
 
 HIGHEST_FRAME_DB = 55  # Black frames are exact, and would otherwise rule a mean.
 VMAF_EVERY = 15  # An odd step meets both kept and dropped frames.
