@@ -1,16 +1,17 @@
 """A bad link and a camera that drops out, on the loopback address."""
 
 import heapq
-import itertools
 import select
 import socket
 import threading
 import time
+from collections import deque
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 HOST = "127.0.0.1"
 PATIENCE_S = 120
+_DELAY_S = 0.05
 
 
 def free_port(kind=socket.SOCK_DGRAM):
@@ -33,7 +34,11 @@ def is_bound(port, protocol):
 
 
 class Relay:
-    """Passes datagrams on to `port`. `fate` takes one's number and gives its delay in seconds, or None to drop it."""
+    """Passes datagrams on to `port`, each a little late.
+
+    `fate` takes one's number and gives how many later ones overtake it, or None to drop it. That is a count and not a
+    time, so that the damage does not depend on how busy the machine is.
+    """
 
     def __init__(self, port, fate):
         self.received = []
@@ -56,17 +61,20 @@ class Relay:
         self._socket.close()
 
     def _serve(self):
-        waiting, numbers = [], itertools.count()
+        overtaken, delayed = [], deque()
         while True:
             is_closing = self._closing.is_set()
             if select.select([self._socket], [], [], 0.01)[0]:
-                self.received.append(data := self._socket.recv(65536))
-                if (delay := self._fate(number := next(numbers))) is not None:
-                    heapq.heappush(waiting, (time.monotonic() + delay, number, data))
-            elif is_closing and not waiting:
+                number = len(self.received)
+                self.received.append(self._socket.recv(65536))
+                if (places := self._fate(number)) is not None:
+                    heapq.heappush(overtaken, (number + places, -number, self.received[-1]))
+                while overtaken and overtaken[0][0] <= number:
+                    delayed.append((time.monotonic() + _DELAY_S, heapq.heappop(overtaken)[2]))
+            elif is_closing and not delayed:
                 return
-            while waiting and waiting[0][0] <= time.monotonic():
-                self._socket.sendto(heapq.heappop(waiting)[2], (HOST, self._port))
+            while delayed and delayed[0][0] <= time.monotonic():
+                self._socket.sendto(delayed.popleft()[1], (HOST, self._port))
 
 
 @contextmanager

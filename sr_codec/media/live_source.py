@@ -43,6 +43,8 @@ class LiveSource(Source):
         self._interrupted = interrupted = threading.Event()
         reading = Reading(live=True, stopped=lambda: interrupted.is_set() or bool(stop and stop.is_set()))
         super().__init__(path, options, threads=threads, reading=reading)
+        if self.location.pipe:
+            self.location.pipe.widen()
         self._paced = paced and self.seekable
         has_length = self.demuxer.duration is not None or (self.demuxer.container.size or 0) > 0
         self._reconnects = self.location.is_remote and not has_length and self.options.reconnect > 0

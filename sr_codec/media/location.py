@@ -7,6 +7,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Generator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from sr_codec.errors import InputError
 from sr_codec.media.options import PathLike
 
 _HEAD_BYTES = 256
+_WIDE_PIPE_BYTES = 1 << 20  # the most that Linux grants by default
 _URL = re.compile(r"(https?|ftp|rtmps?|rtsps?|rtp|srt|tcp|udp)://", re.IGNORECASE)
 _NUMBERED = re.compile(r"(.*)%0?\d*d(.*)")
 
@@ -55,6 +57,14 @@ class Pipe:
             raise InputError(f"the pipe cannot be read: {self._interruption.strerror}")
         if self._interruption:
             raise self._interruption
+
+    def widen(self) -> None:
+        """Let the writer put whole frames in while we work, where the system allows it."""
+        if sys.platform == "linux":
+            import fcntl
+
+            with suppress(OSError):
+                fcntl.fcntl(self._file.fileno(), fcntl.F_SETPIPE_SZ, _WIDE_PIPE_BYTES)
 
     def close(self) -> None:
         self._file.close()

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from time import monotonic
+from time import monotonic, thread_time
 
 from sr_codec.frame import AnnotatedFrame, Frame
 from sr_codec.pipeline.pace import Pace
@@ -28,6 +28,7 @@ class Intake:
         self._interrupt, self._pace, self._may_skip = interrupt, pace, may_skip
         self._queue: queue.Queue[Frame | BaseException | None] = queue.Queue(_QUEUED_FRAMES)
         self._has_ended = False
+        self._reading_s = 0.0  # of CPU time, for the latest frame
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._read, args=(frames,), name="sr-codec intake", daemon=True)
         self._thread.start()
@@ -62,7 +63,7 @@ class Intake:
             if (following := self._take(stall_s)) is None:
                 return
             if self._pace:
-                self._pace.note(float(following.time - frame.time), done - began, monotonic() - done)
+                self._pace.note(float(following.time - frame.time), done - began, monotonic() - done, self._reading_s)
                 skips = self._may_skip and self._pace.must_skip
             frame = following
 
@@ -79,7 +80,9 @@ class Intake:
 
     def _read(self, frames: Iterable[Frame]) -> None:
         try:
+            before = thread_time()
             for frame in frames:
+                self._reading_s, before = thread_time() - before, thread_time()
                 self._queue.put(frame)
         except BaseException as error:
             self._queue.put(error)

@@ -12,6 +12,7 @@ MOST_HASTE = 3
 _ALLOWED, _SKIP_FROM, _SKIP_AT_ANY_HASTE = 0.15, 0.3, 2  # backlogs, in latencies
 _CHECK_S = 0.25
 _RECOVERING = 0.1  # the least share of the time by which a backlog must shrink to be left alone
+_MOST_READING = 0.9  # of the time: where reading alone is too slow, skipping must still come to an end
 _IDLE = 0.5  # a load that leaves room for more work
 _SHORTEST_CALM_S, _LONGEST_CALM_S = 10.0, 640.0
 
@@ -33,9 +34,15 @@ class Pace:
     def must_skip(self) -> bool:
         return self.backlog > self._latency * (_SKIP_FROM if self.haste == MOST_HASTE else _SKIP_AT_ANY_HASTE)
 
-    def note(self, step: float, work: float, waited: float) -> None:
-        """The frame before took `work`. This one is `step` later in the video, and had to be `waited` for."""
-        self.backlog = max(self.backlog + work - step - waited, 0)
+    def note(self, step: float, work: float, waited: float, reading: float = 0) -> None:
+        """The frame before took `work`. This one is `step` later in the video, was `waited` for, and took `reading`
+        of CPU time to read.
+
+        A wait for a slow source is no backlog. But a short one while there is a backlog must have been ours.
+        """
+        is_ours = self.backlog > _ALLOWED * self._latency and waited < step / 2
+        work += waited if is_ours else min(waited, reading, _MOST_READING * step)
+        self.backlog = max(self.backlog + work - step, 0)
         if self.must_skip:
             self._warn()
         self._since_check += max(step, work)

@@ -183,6 +183,14 @@ def test_on_a_slow_machine_the_delay_does_not_grow(slowness, caplog):
     assert [record.levelno for record in caplog.records] == [logging.WARNING]
 
 
+def test_slow_reading_is_a_backlog_but_a_slow_source_is_not():
+    reading, waiting = Pace(1), Pace(1)
+    for _ in range(100):
+        reading.note(0.04, 0.03, 0.02, reading=0.02)
+        waiting.note(0.04, 0.03, 0.02, reading=0.001)
+    assert reading.haste == MOST_HASTE and (waiting.haste, waiting.backlog) == (0, 0)
+
+
 def test_a_hiccup_is_let_pass_and_a_busy_spell_is_recovered_from(caplog):
     pace = Pace(1)
     assert max(simulate(pace, 10, lambda time, _: 12 if math.isclose(time, 5) else 0.6)) > 0.3

@@ -94,10 +94,10 @@ def through_relay(fate, send, folder):
 
 
 def test_losses_cost_only_the_picture_up_to_the_next_key_frame(film, tmp_path):
-    """An outage takes a key frame; then single datagrams are lost, or overtaken. The last 1.3 s go unharmed."""
+    """An outage takes a key frame; then single datagrams are lost, or overtaken. The last second goes unharmed."""
 
     def fate(number):
-        return None if 28 <= number < 44 or number in (50, 57) else 0.15 if number in (53, 60) else 0.05
+        return None if 32 <= number < 52 or number in (55, 60) else 3 if number in (53, 58) else 0
 
     received, sent = through_relay(fate, lambda url: sr_codec.encode(film, url, LIVE), tmp_path)
     assert len(sent) == 90
@@ -215,7 +215,7 @@ def test_a_stalled_source_leaves_no_frame_waiting_and_an_error_keeps_the_recordi
 def test_an_encoder_that_falls_behind_skips_frames_and_keeps_their_time(tmp_path, monkeypatch, caplog):
     note = intake.Pace.note
 
-    def slowly(pace, step, work, waited):
+    def slowly(pace, step, *measured):
         """Every frame that is coded takes three frames' time."""
         note(pace, step, 0 if pace.must_skip else 3 * step, 0)
 
