@@ -3,8 +3,8 @@
     python tools/check_examples.py [PAGE...]
 
 Run are `python` blocks, and the `sr-codec` lines of `sh` blocks and of the help, up to any pipe. A command that reads a
-pipe, names a URL, needs a cluster or a browser, or stands in a block after `<!-- not run: reason -->` is only parsed, and
-listed so. The scripts in `tools/` are not run.
+pipe, names a URL, needs a cluster or a browser, or stands in a block after `<!-- not run: reason -->` is only parsed,
+and listed so. The scripts in `tools/` are not run.
 """
 
 from __future__ import annotations

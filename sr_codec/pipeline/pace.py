@@ -6,7 +6,7 @@ import logging
 
 log = logging.getLogger(__name__)
 
-MOST_HASTE = 3
+MOST_HASTE = 4
 """What each step leaves out is the mode's affair. At the last, frames may be skipped too."""
 
 _ALLOWED, _SKIP_FROM, _SKIP_AT_ANY_HASTE = 0.15, 0.3, 2  # backlogs, in latencies

@@ -178,7 +178,7 @@ def simulate(pace, seconds, load):
 @pytest.mark.parametrize("slowness", [1.1, 2, 8])
 def test_on_a_slow_machine_the_delay_does_not_grow(slowness, caplog):
     pace = Pace(1)
-    backlogs = list(simulate(pace, 1200, lambda _, haste: slowness * (1, 0.8, 0.3, 0.2)[haste]))
+    backlogs = list(simulate(pace, 1200, lambda _, haste: slowness * (1, 0.8, 0.45, 0.3, 0.2)[haste]))
     assert np.quantile(backlogs, 0.99) < 0.5 and max(backlogs) < 2.5
     assert [record.levelno for record in caplog.records] == [logging.WARNING]
 

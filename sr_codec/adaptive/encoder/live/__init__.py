@@ -48,7 +48,8 @@ class Haste(IntEnum):
     NONE = 0
     NO_PREFILTER = 1
     QUICK_BASE = 2
-    SMALL_BASE = 3
+    QUICKEST_BASE = 3
+    SMALL_BASE = 4
 
 
 @contextmanager
@@ -85,7 +86,7 @@ class LiveEncoder:
     def _run(self, job: Job, frames: Iterator[Frame], usual_scale: float, error: float) -> Iterator[Packet]:
         """One run of the base encoder, which lasts until the frames end or haste calls for other settings."""
         haste = self._base_haste()
-        horizon = self._horizon.shortened() if haste else self._horizon
+        horizon = self._horizon.shortened() if haste >= Haste.QUICKEST_BASE else self._horizon
         scale = min(2 * usual_scale, LADDER[-1]) if haste == Haste.SMALL_BASE else usual_scale
         size, feedback = base_size(job, scale), Feedback(job.codec, error)
         grouper = Grouper(self._keyint, horizon.longest_group)
@@ -123,7 +124,9 @@ class LiveEncoder:
         group = side_info.Group("adaptive", job.format, durations, (True,) * count, 0, sections, VERSION)
         return side_info.attach(job.codec, packet, group)
 
-    def _coded(self, job: Job, frames: Iterable[Frame], scale: float, horizon: Horizon, haste: int) -> Iterator[Packet]:
+    def _coded(
+        self, job: Job, frames: Iterable[Frame], scale: float, horizon: Horizon, haste: Haste
+    ) -> Iterator[Packet]:
         settings, bucket = job.settings, None
         if self._ceiling:
             group_frames = min(horizon.delay.look_ahead + 1, horizon.longest_group)
@@ -140,12 +143,12 @@ class LiveEncoder:
             options=settings.base_options,
             keys=range(0, 1 << 62, self._keyint),
             stillness=STILLNESS,
-            effort=Effort.LEAST if haste else job.preset.effort,
+            effort={Haste.NONE: job.preset.effort, Haste.QUICK_BASE: Effort.DRAFT}.get(haste, Effort.LEAST),
             bucket=bucket,
             delay=horizon.delay,
         )
 
-    def _base_haste(self) -> int:
+    def _base_haste(self) -> Haste:
         """The part of the haste that takes a new base encoder."""
-        haste = min(self._haste(), Haste.SMALL_BASE if self._may_resize else Haste.QUICK_BASE)
+        haste = Haste(min(self._haste(), Haste.SMALL_BASE if self._may_resize else Haste.QUICKEST_BASE))
         return haste if haste >= Haste.QUICK_BASE else Haste.NONE

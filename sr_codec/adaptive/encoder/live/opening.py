@@ -19,7 +19,8 @@ from sr_codec.settings import key_interval
 
 OPENING_FRAMES = 4
 
-_LOSS_SHARE = 0.18  # of the coding error: the best base loses about this much by scaling
+_LOSS_SHARE = 0.13  # of the coding error: where the picture moves, the best base loses about this much by scaling
+_MOVING = 0.8  # of the bytes outside key frames; with less, detail is paid for once and kept, so scaling gains less
 _BOLDEST_SCALE = 2  # the first frames can be dark or out of focus
 _FIRST_QP = 32
 _LONGEST_QP_STEP = 15
@@ -28,12 +29,15 @@ _LONGEST_QP_STEP = 15
 def choose_opening(job: Job, frames: Sequence[Frame]) -> tuple[float, float]:
     """The scale, and the squared error that coding will add. There is time for two drafts, not for a search."""
     run, scales = in_memory(frames, job.format), allowed_scales(job)
-    error = _coding_error(job, run, scales[0])
+    error, draft = _try_coding(job, run, scales[0])
+    keyint = key_interval(job.settings, job.format.frame_rate)
+    moving = 1 - len(draft[0].data) / (keyint * frame_bytes(draft, keyint))
+    allowed = _LOSS_SHARE * min(moving / _MOVING, 1) ** 2 * error
     if sample_of([run], job.preset).blank:
         return scales[0], error
     best, least = scales[0], _scaling_error(job, frames[-1], scales[0])
     for scale in scales[1:]:
-        if scale > _BOLDEST_SCALE or _scaling_error(job, frames[-1], scale) > least + _LOSS_SHARE * error:
+        if scale > _BOLDEST_SCALE or _scaling_error(job, frames[-1], scale) > least + allowed:
             break
         best = scale
     return best, error
@@ -43,7 +47,8 @@ def _scaling_error(job: Job, frame: Frame, scale: float) -> float:
     return float(upscaled_errors(job, frame, shrink(frame, base_size(job, scale), job.format.bit_depth).planes).mean())
 
 
-def _coding_error(job: Job, run: Spool, scale: float) -> float:
+def _try_coding(job: Job, run: Spool, scale: float) -> tuple[float, list[Packet]]:
+    """The error that coding will add at the settings' rate or quality, and the draft that shows it."""
     size, codec, by_quality = base_size(job, scale), job.codec, job.settings.bitrate is None
     small = in_memory((shrink(frame, size, job.format.bit_depth) for frame in run), job.base_format(size))
     crf = base_crf(job, scale) if by_quality else codec.crf_of(_FIRST_QP)
@@ -52,7 +57,7 @@ def _coding_error(job: Job, run: Spool, scale: float) -> float:
         packets = job.draft(small, size, codec.coarser(crf, min(max(steps, -_LONGEST_QP_STEP), _LONGEST_QP_STEP)), None)
     error = typical([float(errors.mean()) for errors in measure(job, [run], job.decode(packets))])
     error = max(error - _scaling_error(job, run[0], scale), error / 50)
-    return error * max(_excess(job, packets), by_quality)
+    return error * max(_excess(job, packets), by_quality), packets
 
 
 def _excess(job: Job, packets: Sequence[Packet]) -> float:
