@@ -81,9 +81,15 @@ def anchor_point(format: VideoFormat, frames: list[Frame], settings: sr_codec.En
     codec, ceiling, packets = base.codec_named("h264"), Ceiling(settings.bitrate, settings.latency, RATE), []
     look_ahead = math.floor(settings.latency * RATE) - ANCHOR_WORK_FRAMES - MAX_REORDERING - 1  # one for the demuxer
     bucket, (effort, stillness) = ceiling.new_bucket(0, steered=True), ANCHORS[name]
+
+    def fed() -> Iterator[Frame]:
+        yield from frames[:-1]
+        ceiling.prepare_to_drain(look_ahead + 1)
+        yield frames[-1]
+
     for packet in base.encode(
         codec,
-        frames,
+        fed(),
         format,
         crf=None,
         bitrate=bucket.rate,

@@ -54,10 +54,12 @@ class Ceiling:
         self._recent: deque[tuple[float, int]] = deque()  # each packet's seconds and bits
         self._added: deque[int] = deque([0], 2 * self._nominal_frames)  # the bits that each gained after coding
         self._size = self._fill = self._refill = self._spill = 0.0
+        self._unsteered = 1  # the frames for which a rate may stay in force
         self._has_warned = False
 
     def new_bucket(self, side_rate: float, *, steered: bool) -> Bucket:
         """For an encoder that starts now. `side_rate` is the most bits a second that its packets are likely to gain."""
+        self._unsteered = 1
         self._size = max(_BUCKET_SHARE * self._rate * self._window_s, _LEAST_RATE)
         rate = (_AIMED * self._rate * self._window_s - self._size) / self._window_s - side_rate
         rate = max(rate, _LEAST_REFILL * self._rate, _LEAST_RATE)
@@ -69,6 +71,10 @@ class Ceiling:
         if steered:  # x264 takes no rate above the one that it was opened with
             return Bucket(_MOST_REFILL * self._rate, size, start, self._steer)
         return Bucket(round(rate), size, start)
+
+    def prepare_to_drain(self, frames: int) -> None:
+        """Call it before the encoder's last frame goes in: the rate then stays for all the `frames` that it holds."""
+        self._unsteered = frames
 
     def spend(self, packet: Packet, coded_bytes: int) -> None:
         """`coded_bytes` are those of the packet as it left the encoder."""
@@ -103,8 +109,8 @@ class Ceiling:
         """
         rooms = [room - self._fill for room in self._rooms()]
         share = self._rate * self._window_s / len(rooms) - sum(self._added) / len(self._added)
-        steady = min((room / count for count, room in enumerate(rooms) if count), default=share)
-        refill = min(min(steady, share) + self._spill, rooms[:2][-1], _MOST_REFILL * share)
+        safe = [room / count for count, room in enumerate(rooms) if count] or rooms
+        refill = min(min(*safe, share) + self._spill, *safe[: self._unsteered], _MOST_REFILL * share)
         rate = max(refill * self._frame_rate, _LEAST_REFILL * self._rate, _LEAST_RATE)
         rate = int(rate // _LEAST_RATE * _LEAST_RATE)
         self._refill = rate / self._frame_rate

@@ -75,7 +75,8 @@ def encode_live(
                 for run in intake.runs(stall_s):
                     timed = captions.collect(_timed(run, format.frame_rate))
                     for aspect, part in itertools.groupby(timed, lambda frame: pixel_aspect_of(frame, format)):
-                        yield from map(captions.attach, encoder.encode(part, replace(format, pixel_aspect=aspect)))
+                        packets = encoder.encode(part, replace(format, pixel_aspect=aspect), intake.is_between_runs)
+                        yield from map(captions.attach, packets)
 
 
 def _rising(frames: Iterable[Frame]) -> Iterator[Frame]:

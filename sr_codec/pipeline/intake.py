@@ -27,7 +27,7 @@ class Intake:
     ) -> None:
         self._interrupt, self._pace, self._may_skip = interrupt, pace, may_skip
         self._queue: queue.Queue[Frame | BaseException | None] = queue.Queue(_QUEUED_FRAMES)
-        self._has_ended = False
+        self._has_ended = self._is_in_run = False
         self._reading_s = 0.0  # of CPU time, for the latest frame
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._read, args=(frames,), name="sr-codec intake", daemon=True)
@@ -43,6 +43,9 @@ class Intake:
         if self._error:
             raise self._error
 
+    def is_between_runs(self) -> bool:
+        return not self._is_in_run
+
     def close(self) -> None:
         if not self._has_ended:
             self._interrupt()
@@ -51,7 +54,7 @@ class Intake:
         self._thread.join()
 
     def _run(self, frame: Frame, stall_s: float) -> Iterator[Frame]:
-        captions, skips = b"", False
+        captions, skips, self._is_in_run = b"", False, True
         while True:
             began = monotonic()
             if skips:
@@ -61,6 +64,7 @@ class Intake:
                 captions = b""
             done = monotonic()
             if (following := self._take(stall_s)) is None:
+                self._is_in_run = False
                 return
             if self._pace:
                 self._pace.note(float(following.time - frame.time), done - began, monotonic() - done, self._reading_s)

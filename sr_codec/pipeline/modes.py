@@ -33,8 +33,11 @@ class ModeEncoder(Protocol):
 
 
 class LiveEncoder(Protocol):
-    def encode(self, frames: Iterable[Frame], format: VideoFormat) -> Iterator[Packet]:
-        """Each packet as soon as the latency allows, from a key frame on. The packets of all calls are one stream."""
+    def encode(self, frames: Iterable[Frame], format: VideoFormat, is_last: Callable[[], bool]) -> Iterator[Packet]:
+        """Each packet as soon as the latency allows, from a key frame on. The packets of all calls are one stream.
+
+        `is_last` says whether the frame just taken is known to be the last.
+        """
 
 
 class GroupDecoder(Protocol):

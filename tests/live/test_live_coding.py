@@ -15,7 +15,7 @@ import pytest
 from sr_codec import EncodeSettings, SettingsError, base
 from sr_codec.frame import Frame
 from sr_codec.pipeline.decoding import decode_packets
-from sr_codec.pipeline.encoding import check_settings, encode_frames
+from sr_codec.pipeline.encoding import LiveInput, check_settings, encode_frames, encode_live
 from sr_codec.pipeline.modes import open_live_encoder
 from sr_codec.pipeline.pace import MOST_HASTE, Pace
 
@@ -110,6 +110,14 @@ def test_no_window_goes_over_the_ceiling(settings, caplog):
     packets = list(live_packets(ambush(), **settings))
     assert 0.6 < busiest_window(packets, Fraction(settings.get("latency", 1))) / 60_000 <= 1.1
     assert not caplog.messages
+
+
+def test_the_ceiling_holds_while_the_base_encoder_is_drained():
+    """It can no longer be steered then, and here all the noise is still in its look-ahead."""
+    clip, settings = ambush(), EncodeSettings(latency=2, bitrate=60_000, preset="fast", threads=1)
+    frames = at_rate(replace(clip, frames=clip.frames[:35] * 2 + clip.frames[35:60] * 2), 30).frames[:108]
+    live = LiveInput([frames], lambda: None, waits=True)
+    assert 0.4 < busiest_window(list(encode_live(live, clip.format, settings, may_resize=False)), 2) / 60_000 <= 1.1
 
 
 def test_a_ceiling_that_cannot_be_kept_is_reported_once(caplog):

@@ -75,15 +75,19 @@ class LiveEncoder:
         if (least := least_latency(job)) > settings.latency:
             log.warning("at %.3g frames a second the latency cannot be under %.1f s", job.format.frame_rate, least)
 
-    def encode(self, frames: Iterable[Frame], format: VideoFormat) -> Iterator[Packet]:
+    def encode(
+        self, frames: Iterable[Frame], format: VideoFormat, is_last: Callable[[], bool] = lambda: False
+    ) -> Iterator[Packet]:
         """Code frames from a key frame on, and give all their packets. Only the pixel aspect may differ by call."""
         job, frames = replace(self._job, format=format), iter(frames)
         opening_frames = min(OPENING_FRAMES, self._horizon.delay.look_ahead + 1)
         while first := list(islice(frames, 1 if self._opening else opening_frames)):
             self._opening = self._opening or choose_opening(job, first)
-            yield from self._run(job, chain(first, frames), *self._opening)
+            yield from self._run(job, chain(first, frames), is_last, *self._opening)
 
-    def _run(self, job: Job, frames: Iterator[Frame], usual_scale: float, error: float) -> Iterator[Packet]:
+    def _run(
+        self, job: Job, frames: Iterator[Frame], is_last: Callable[[], bool], usual_scale: float, error: float
+    ) -> Iterator[Packet]:
         """One run of the base encoder, which lasts until the frames end or haste calls for other settings."""
         haste = self._base_haste()
         horizon = self._horizon.shortened() if haste >= Haste.QUICKEST_BASE else self._horizon
@@ -94,8 +98,11 @@ class LiveEncoder:
 
         def shrunk() -> Iterator[Frame]:
             for frame in frames:
+                must_restart = self._base_haste() != haste
+                if self._ceiling and (must_restart or is_last()):
+                    self._ceiling.prepare_to_drain(horizon.delay.look_ahead + 1)
                 yield shrink(frame, size, job.format.bit_depth)
-                if self._base_haste() != haste:
+                if must_restart:
                     return
 
         def error_to_hide() -> float | None:
