@@ -72,4 +72,10 @@ def _bar(label: str, unit: str) -> Iterator[Callable[[int, int | None], None]]:
     console = Console(stderr=True, soft_wrap=True)
     with Progress(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4) as bar:
         task = bar.add_task("", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total, description=_count(done, total, unit))
+
+        def update(done: int, total: int | None) -> None:
+            if done < bar.tasks[task].completed:  # Another pass begins. A finished bar's clocks would stay stopped.
+                bar.reset(task)
+            bar.update(task, completed=done, total=total, description=_count(done, total, unit))
+
+        yield update
