@@ -8,6 +8,7 @@ import itertools
 import json
 import tempfile
 from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -34,8 +35,15 @@ def obstacle(format: VideoFormat) -> str | None:
 
 
 def mean_vmaf(pairs: Iterable[tuple[Plane, Plane]], format: VideoFormat, threads: int | None) -> float:
-    """Of one or more pairs of reference and distorted luma, in memory that does not grow with their number."""
-    rest, total, count = iter(pairs), 0.0, 0
+    """Of one or more pairs of reference and distorted luma, in memory that does not grow with their number.
+
+    The pictures are turned as a player shows them, since VMAF depends on which way up they are.
+    """
+    turns = format.rotation // 90
+    if turns % 2:
+        format = replace(format, width=format.height, height=format.width)
+    rest = ((np.rot90(reference, turns), np.rot90(distorted, turns)) for reference, distorted in pairs)
+    total, count = 0.0, 0
     for first in rest:
         with contextlib.closing(VmafMeter(format, models=("vmaf",), threads=threads or usable_cores())) as meter:
             for pair in itertools.chain([first], itertools.islice(rest, _BATCH_FRAMES - 1)):

@@ -23,7 +23,7 @@ from sr_codec.errors import OutputError, SettingsError
 from sr_codec.executor import run_jobs, usable_cores
 from sr_codec.frame import Frame, Packet
 from sr_codec.media import InputOptions, PathLike, Source, Span, atomic_output, open_source
-from sr_codec.media.atomic import reporting_write_errors
+from sr_codec.media.atomic import hidden_beside, reporting_write_errors
 from sr_codec.media.location import numbered_images
 from sr_codec.pipeline.encoding import encode_frames
 from sr_codec.settings import EncodeSettings
@@ -68,8 +68,7 @@ def encode_in_chunks(
     video: Source, output: PathLike, settings: EncodeSettings, chunking: Chunking, progress: Progress | None
 ) -> Iterator[tuple[int, Iterator[Packet]]]:
     """Encode all chunks, then yield the number of frames and the packets. The chunks go once the block succeeds."""
-    target = Path(output).absolute()
-    folder = target.with_name(f".{target.name[:200]}.chunks")
+    folder = hidden_beside(Path(output).absolute(), "chunks")
     chunks = _plan(video, folder, settings, chunking)
     keep = chunking.resume
     try:

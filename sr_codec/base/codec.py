@@ -15,6 +15,8 @@ from sr_codec import _side_info
 PAPER_KEY_INTERVAL = 6
 PAPER_B_FRAMES = 2
 OWN_KEY_INTERVAL = 250
+FINEST_LOSSY_CRF = 1
+"""Below it x264 is lossless, in a profile that ordinary hardware does not play."""
 BUCKET_START = 0.9
 MAX_REORDERING = 2
 """The most packets by which a frame of a live stream is decoded after its turn to be shown."""
@@ -147,7 +149,8 @@ class BaseCodec(ABC):
         return float(np.interp(qp, qps, crfs))
 
     def coarser(self, crf: float, qp_steps: float) -> float:
-        return self.crf_of(self.qp_of(crf) + qp_steps)
+        """No number of steps leads below `FINEST_LOSSY_CRF`; only a user's own CRF does."""
+        return max(self.crf_of(self.qp_of(crf) + qp_steps), min(crf, FINEST_LOSSY_CRF))
 
     @abstractmethod
     def encoder_options(self, tuning: Tuning) -> dict[str, str]:

@@ -133,13 +133,18 @@ def add_parser(subparsers: options.Subparsers) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from sr_codec.api.default_codec import codec_for
+    from sr_codec.media.atomic import is_device
     from sr_codec.media.location import is_file
 
-    chosen = sr_codec.EncodeSettings(
-        **options.given(args, _SETTINGS),
-        codec=args.codec or codec_for(args.output),
-        base_options=dict(args.base_option),
-    )
+    codec = args.codec or codec_for(args.output)
+    try:
+        chosen = sr_codec.EncodeSettings(
+            **options.given(args, _SETTINGS), codec=codec, base_options=dict(args.base_option)
+        )
+    except SettingsError as error:
+        if args.codec or repr(codec) not in str(error):
+            raise
+        raise SettingsError(f"{error}, which the suffix of {args.output} selects") from error
     is_live = chosen.latency is not None
     if args.reconnect is not None and not is_live:
         raise SettingsError("--reconnect needs --latency")
@@ -164,7 +169,8 @@ def run(args: argparse.Namespace) -> None:
         )
     if not args.quiet:
         parts = [describe_run(summary, time.monotonic() - started)]
-        parts += [_describe_base(args)] if is_file(args.output) and not is_live else []
+        if is_file(args.output) and not is_device(args.output) and not is_live:
+            parts.append(_describe_base(args))
         closing_line(args, f"encoded {'; '.join([*parts, *outcome.remarks(args, chosen, summary)])}")
 
 

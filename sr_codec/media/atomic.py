@@ -35,6 +35,12 @@ def is_device(path: PathLike) -> bool:
     return os.path.exists(path) and not (Path(path).is_file() or Path(path).is_dir())  # noqa: PTH110 (never raises)
 
 
+def hidden_beside(target: Path, ending: str) -> Path:
+    """`.NAME.ending`, with a long name cut so that a file system's limit of 255 bytes is kept."""
+    name = os.fsencode(target.name)[:200].decode(errors="ignore")
+    return target.with_name(f".{name}.{ending}")
+
+
 @contextmanager
 def atomic_output(path: PathLike, *, force: bool = False, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, which becomes `path` if the block ends without an exception.

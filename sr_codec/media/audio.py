@@ -16,6 +16,8 @@ from sr_codec.media.demuxer import fraction
 from sr_codec.media.options import Span
 
 _BITS_PER_CHANNEL = 96_000
+_LEAST_BITS_PER_CHANNEL = 32_000
+_MOST_GROWTH = 1.25  # of the source's bitrate
 _MAX_BITS_PER_SAMPLE = 4
 _USUAL_RATE = 48_000
 _GAP = Fraction(1, 20)
@@ -77,13 +79,16 @@ class AudioDecoder:
 
 
 def add_encoded_stream(
-    container: OutputContainer, encoder: str, forms: Sequence[AudioForm], sample_bits: int
+    container: OutputContainer, encoder: str, forms: Sequence[AudioForm], sample_bits: int, source_bitrate: int | None
 ) -> av.AudioStream:
-    """A track with room for all of `forms`."""
+    """A track with room for all of `forms`. Sound that came at a low bitrate is not given a much higher one."""
     rates, rate = av.Codec(encoder, "w").audio_rates, max(form.rate for form in forms)
     rate = rate if not rates or rate in rates else _USUAL_RATE
     stream = cast(av.AudioStream, container.add_stream(encoder, rate))
     _configure(stream.codec_context, rate, layouts.choose(encoder, (av.AudioLayout(form.layout) for form in forms)))
+    if source_bitrate:
+        enough = max(round(_MOST_GROWTH * source_bitrate), _LEAST_BITS_PER_CHANNEL * stream.layout.nb_channels)
+        stream.codec_context.bit_rate = min(stream.codec_context.bit_rate or enough, enough)
     if sample_bits > 16 and encoder == "flac":
         stream.codec_context.format = av.AudioFormat("s32")
     return stream

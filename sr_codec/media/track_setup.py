@@ -110,7 +110,7 @@ class TrackSetup:
                 track.converter = AdtsKeeper(notify)
             return track
         sample_bits = stream.codec_context.format.bits if stream.codec_context.format else 32
-        encoded = add_encoded_stream(self.container, kind.audio_encoder, forms, sample_bits)
+        encoded = add_encoded_stream(self.container, kind.audio_encoder, forms, sample_bits, stream.bit_rate)
         track = self._convert(stream, first.codec, encoded, why)
         track.converter = AudioTranscoder(encoded.codec_context, notify)
         return track

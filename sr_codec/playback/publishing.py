@@ -37,6 +37,8 @@ def publish(
 
     The whole video is written: `options.start` only sets where the page begins to play.
     """
+    if folder == "-":
+        raise OutputError("a page is a folder of files, so it cannot go to standard output")
     options = options or InputOptions()
     with PacketSource(source, replace(options, start=0)) as stream, naming_errors(stream.name):
         first, packets = find_first_group(stream.codec, stream.packets(), options.max_size)

@@ -2,11 +2,14 @@
 
 import os
 import re
+import subprocess
 import threading
 from dataclasses import replace
 from pathlib import Path
 
+import av
 import clips
+import numpy as np
 import pytest
 from probe import make_video, pictures, play
 
@@ -136,3 +139,38 @@ def test_a_curve_joins_its_points_and_doubts_a_flat_end():
     assert Curve(-2, [(0, 10)]).x_at(4) == 3
     assert Curve(-2, [(0, 10), (1, 9), (5, 1)]).y_at(3) == 5
     assert Curve(3, [(0, 10), (1, 10)]).y_at(3) == 12
+
+
+def test_a_generous_size_takes_one_pass_and_keeps_a_profile_that_hardware_plays(caplog):
+    clips.carphone(4).write_y4m(Path("in.y4m"))
+    sr_codec.encode("in.y4m", "out.mp4", replace(FAST, max_bytes=25_000_000))
+    with av.open("out.mp4") as container:
+        assert container.streams.video[0].profile == "High"
+    assert "encoding again" not in caplog.text
+
+
+@pytest.mark.parametrize("resume", [False, True])
+def test_the_hidden_folders_of_a_long_name_fit_the_file_system(resume):
+    make_video("in.mp4", 4)
+    name = "動" * 80 + ".mp4"
+    sr_codec.encode("in.mp4", name, replace(FAST, max_bytes=1_000_000), resume=resume)
+    assert files() == ["in.mp4", name]
+
+
+def test_sound_of_a_low_bitrate_stays_small_when_it_is_converted():
+    noise = ["-f", "lavfi", "-i", "anoisesrc=d=2:seed=1", "-c:a", "aac", "-b:a", "32k"]
+    subprocess.run(
+        ["ffmpeg", "-v", "error", "-f", "lavfi", "-i", "color=s=64x64:r=2:d=2", *noise, "in.mp4"], check=True
+    )
+    sr_codec.encode("in.mp4", "out.webm", replace(FAST, codec="av1"))
+    with av.open("out.webm") as container:
+        assert 4_000 < sum(packet.size for packet in container.demux(audio=0)) < 14_000
+
+
+@needs_vmaf
+def test_vmaf_is_measured_on_the_upright_picture():
+    pairs = [(frame.y, frame.y // 16 * 16) for frame in clips.carphone(2).frames]
+    turned = [(np.rot90(reference), np.rot90(distorted)) for reference, distorted in pairs]
+    upright = vmaf.mean_vmaf(turned, sr_codec.VideoFormat(144, 176), 1)
+    assert vmaf.mean_vmaf(pairs, sr_codec.VideoFormat(176, 144, rotation=90), 1) == upright
+    assert vmaf.mean_vmaf(pairs, sr_codec.VideoFormat(176, 144), 1) != upright

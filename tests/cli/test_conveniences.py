@@ -1,5 +1,6 @@
 """What a newcomer tries first, from habits learnt with other tools."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -122,3 +123,20 @@ def test_bash_completes(typed, offered, capsys):
         ["bash"], input=capsys.readouterr().out + press_tab, capture_output=True, text=True, check=True
     )
     assert run.stdout.split() == [offered]
+
+
+def test_the_closing_line_does_not_read_a_device_back(tmp_path, capsys):
+    (tmp_path / "null.mkv").symlink_to(os.devnull)
+    source = make_video(tmp_path / "source.mp4", 4)
+    assert main(["encode", str(source), "-o", str(tmp_path / "null.mkv"), "--preset", "fast"]) == 0
+    assert "encoded 4 frames" in capsys.readouterr().err
+
+
+def test_a_codec_that_the_suffix_selected_is_explained(capsys):
+    assert main(["encode", "in.mp4", "-o", "x.webm", "--mode", "classic"]) != 0
+    assert "the suffix of x.webm selects" in capsys.readouterr().err
+
+
+def test_publish_refuses_standard_output(capsys):
+    assert main(["publish", "in.mp4", "-o", "-"]) == 1
+    assert "standard output" in capsys.readouterr().err

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import NamedTuple
 
+from sr_codec.adaptive.encoder.cost import RATE_PER_QP, SLOPE
 from sr_codec.adaptive.encoder.downscale import shrink
 from sr_codec.adaptive.encoder.job import Job
 from sr_codec.adaptive.encoder.messages import CodedShot, with_messages
@@ -26,6 +29,14 @@ log = logging.getLogger(__name__)
 _SIDE_SHARE = 0.06  # of a byte budget: a first guess at what the side information will take
 _BUDGET_TOLERANCE = 0.03
 _BUDGET_ROUNDS = 3
+
+
+class _Round(NamedTuple):
+    """One try at a byte budget."""
+
+    miss_bytes: float
+    coded: list[CodedShot]
+    dearer: float
 
 
 def choose_base(job: Job, source: Spool, shots: Sequence[range], budget: float | None) -> tuple[float, float]:
@@ -91,16 +102,24 @@ def _meet_budget(
     job: Job,
     crf: float,
     code: Callable[[float], list[CodedShot]],
-    describe: Callable[[list[CodedShot]], list[Packet]],
+    describe: Callable[[list[CodedShot], float], list[Packet]],
     budget: float,
 ) -> list[Packet]:
-    """The size of the side information is known only once it is made, so a bad guess at it means another round."""
+    """The size of the side information is known only once it is made, so a bad guess at it means another round.
+
+    Bits grow dearer as the base grows coarser, or the corrections would buy back what the base gave up.
+    """
     side_bytes, qp_steps = _SIDE_SHARE * budget, 0.0
+    rounds: list[_Round] = []
     for _ in range(_BUDGET_ROUNDS):
         earlier = side_bytes
         qp_steps, coded = code_to_size(job.codec, code, crf, qp_steps, budget - side_bytes)
-        packets = describe(coded)
+        dearer = math.exp(RATE_PER_QP * (1 + SLOPE) * max(qp_steps, 0))
+        packets = describe(coded, dearer)
+        rounds.append(_Round(abs(size_of(packets) - budget), coded, dearer))
         side_bytes = size_of(packets) - sum(size_of(shot.packets) for shot in coded)
-        if min(abs(size_of(packets) - budget), 2 * abs(side_bytes - earlier)) <= _BUDGET_TOLERANCE * budget:
+        if min(rounds[-1].miss_bytes, 2 * abs(side_bytes - earlier)) <= _BUDGET_TOLERANCE * budget:
             break
-    return packets
+    nearest = min(reversed(rounds), key=lambda tried: tried.miss_bytes)
+    # The fitter takes the weights of the last description as sent, so an earlier round is described once more.
+    return packets if nearest is rounds[-1] else describe(nearest.coded, nearest.dearer)

@@ -13,7 +13,7 @@ from typing import Protocol
 from sr_codec.api.summary import Progress, Summary
 from sr_codec.errors import SettingsError
 from sr_codec.media import PathLike, Source, atomic_output
-from sr_codec.media.atomic import is_device, reporting_write_errors
+from sr_codec.media.atomic import hidden_beside, is_device, reporting_write_errors
 from sr_codec.settings import EncodeSettings
 
 MAX_PASSES = 8
@@ -65,8 +65,7 @@ def open_passes(one_pass: OnePass, output: PathLike, progress: Progress | None, 
     """The folder goes when the block ends, unless the block fails and its chunks are wanted for resuming."""
     if is_device(output):
         raise SettingsError(f"--min-vmaf and --max-bytes check the finished file, and {output} is not a file")
-    target = Path(output).resolve()
-    folder = target.with_name(f".{target.name[:200]}{'' if resume else '.' + os.urandom(4).hex()}.passes")
+    folder = hidden_beside(Path(output).resolve(), "passes" if resume else f"{os.urandom(4).hex()}.passes")
     with reporting_write_errors(output):
         folder.mkdir(exist_ok=True)
     keep = resume

@@ -21,6 +21,7 @@ AIM = 0.97
 """Of the room that is left for video. A bitrate is met to within about 3%."""
 
 _LEAST_USE = 0.93
+_SATURATED = 0.25  # of the bitrate: a pass that uses less is at the finest CRF already
 _LARGE_CHANGE = 0.3  # in ln(bitrate)
 _HARDLY_MOVED = 0.01  # in ln(bytes)
 
@@ -58,6 +59,8 @@ def fit_size(video: Source, settings: EncodeSettings, passes: Passes) -> Pass:
             return made
         if made.file_bytes <= limit and (best is None or made.file_bytes > best.file_bytes):
             best = made
+        if best is made and made.summary.rate_kbps * 1000 < _SATURATED * bitrate:
+            break
         passes.keep_only(best)
         curve.add(math.log(bitrate), math.log(max(made.file_bytes - overhead.fixed_bytes, made.summary.video_bytes)))
         bitrate = _allowed(math.exp(curve.x_at(math.log(AIM * room))))

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from sr_codec.api.targets.curve import Curve
 from sr_codec.api.targets.samples import Coder, Estimate, Samples
 from sr_codec.base import BaseCodec
+from sr_codec.base.codec import FINEST_LOSSY_CRF
 
 LOGIT_PER_QP = -0.16
 """The usual slope of `logit` of VMAF."""
@@ -25,7 +26,7 @@ def logit(vmaf: float) -> float:
 
 def crf_at(codec: BaseCodec, qp: float) -> float:
     """Within the codec's range, and rounded so that a person can type it."""
-    return round(codec.crf_of(qp), 1)
+    return max(round(codec.crf_of(qp), 1), FINEST_LOSSY_CRF)
 
 
 class Survey:
