@@ -98,7 +98,8 @@ def test_a_size_that_the_codec_jumps_over_is_not_exceeded(caplog):
 
 
 def test_a_size_that_the_video_cannot_fill_ends_the_search(caplog):
-    assert len(fit_with(lambda bitrate: 5_000, 100_000)) == 2
+    assert len(fit_with(lambda bitrate: 50_000, 100_000)) == 2
+    assert len(fit_with(lambda bitrate: 5_000, 100_000)) == 1
     assert "only 5%" in caplog.text
 
 

@@ -52,8 +52,8 @@ def time_ratio(system: str, anchor: str, known: list[Point], clip: str) -> float
     return fmean(ours) / fmean(theirs) if ours and theirs else None
 
 
-def timed(system: str, anchor: str) -> Column:
-    return Column("Times its CPU time", partial(time_ratio, system, anchor), ".1f")
+def with_time(title: str, system: str, anchor: str) -> list[Column]:
+    return [against(title, system, [anchor]), Column("Time", partial(time_ratio, system, anchor), ".1f")]
 
 
 def saving_at_default_crf(known: list[Point], clip: str) -> float | None:
@@ -82,13 +82,15 @@ TABLES = {
         against("Worst regions", "medium", RUNGS, "worst_regions_db"),
         against("SVT-AV1", "medium", ["svt-av1"]),
     ],
-    "Anchors that work harder": [
-        against("H.264 base against x264 veryslow", "medium", ["x264-veryslow"]),
-        timed("medium", "x264-veryslow"),
-        against("H.264 base against SVT-AV1 preset 4", "medium", ["svt-av1-4"]),
-        timed("medium", "svt-av1-4"),
-        against("AV1 base against SVT-AV1 preset 4", "av1", ["svt-av1-4"]),
-        timed("av1", "svt-av1-4"),
+    "The H.264 base against anchors that work harder": [
+        *with_time("x264 veryslow", "medium", "x264-veryslow"),
+        *with_time("x264 placebo", "medium", "x264-placebo"),
+        *with_time("SVT-AV1 preset 4", "medium", "svt-av1-4"),
+    ],
+    "The AV1 base": [
+        *with_time("SVT-AV1 preset 8", "av1", "svt-av1"),
+        *with_time("Preset 4", "av1", "svt-av1-4"),
+        *with_time("Preset 2", "av1", "svt-av1-2"),
     ],
     "Presets and base codecs": [
         against("`fast`", "fast", RUNGS),
