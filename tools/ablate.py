@@ -63,14 +63,15 @@ def main() -> None:
     parser.add_argument("--codec", choices=base.CODECS, default="h264")
     parser.add_argument("--frames", type=int, default=33)
     parser.add_argument("--crf", nargs="+", type=float, default=[30, 35, 40])
+    parser.add_argument("--without", nargs="+", choices=WITHOUT, default=list(WITHOUT))
     args = parser.parse_args()
-    print(f"{'without':24}" + "".join(f"{name:>12}" for name in WITHOUT))
+    print(f"{'without':24}" + "".join(f"{name:>12}" for name in args.without))
     for path in args.clips:
         with open_source(path) as source:
             frames, format = list(islice(source.frames(), args.frames)), source.format
         whole, *others = (
             [point(frames, format, EncodeSettings(codec=args.codec, crf=crf, **settings), preset) for crf in args.crf]
-            for settings, preset in [({}, {}), *WITHOUT.values()]
+            for settings, preset in [({}, {}), *(WITHOUT[name] for name in args.without)]
         )
         for name, change in ("bits", more_bits_percent), ("decoding", more_time_percent):
             figures = "".join(f"{change(whole, curve):+12.1f}" for curve in others)

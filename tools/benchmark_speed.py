@@ -67,19 +67,21 @@ def main() -> None:
     parser.add_argument("clip", type=Path)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--also", metavar="LEVEL", help="decode once more with the kernels capped at this CPU level")
+    parser.add_argument("--streams", type=Path, help="keep the streams in this folder")
     args = parser.parse_args()
     unit, frames = plain_x264(args.clip)
     print(f"U = {unit:.1f} s for {frames} frames; --help answers in {timed('--help')[0]:.2f} s")
     with tempfile.TemporaryDirectory() as folder:
         for name in args.cases:
-            stream = str(Path(folder, f"{name}.mkv"))
-            encode, _ = timed("encode", str(args.clip), "-o", stream, "--crf", "34", "--quiet", *CASES[name])
+            stream = str(Path(args.streams or folder, f"{name}.mkv"))
+            encode, _ = timed("encode", str(args.clip), "-o", stream, "--crf", "34", "--quiet", "--force", *CASES[name])
             line = f"{name:13} encode {encode / unit:.2f} U"
             for cpu in ["", args.also] if args.also else [""]:
                 decode, first = timed("decode", stream, "-o", "-", "--quiet", cpu=cpu)
                 line += f"; decode{cpu and ' ' + cpu} {decode / unit:.2f} U"
                 line += f", {frames / decode:.0f} fps, first frame in {first:.2f} s"
-            print(line, flush=True)
+            one, two = (timed("decode", stream, "-o", "-", "--quiet", "--threads", n)[0] for n in "12")
+            print(f"{line}; two threads are {one / two:.2f} times as fast as one", flush=True)
     print(f"U again = {plain_x264(args.clip)[0]:.1f} s")
 
 

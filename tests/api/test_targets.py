@@ -97,10 +97,10 @@ def test_a_size_that_the_codec_jumps_over_is_not_exceeded(caplog):
     assert Path("out.h264").stat().st_size == 80_000 and "only 80%" in caplog.text
 
 
-def test_a_size_that_the_video_cannot_fill_ends_the_search(caplog):
-    assert len(fit_with(lambda bitrate: 50_000, 100_000)) == 2
-    assert len(fit_with(lambda bitrate: 5_000, 100_000)) == 1
-    assert "only 5%" in caplog.text
+@pytest.mark.parametrize(("percent", "passes"), [(50, 2), (5, 1)])
+def test_a_size_that_the_video_cannot_fill_ends_the_search(percent, passes, caplog):
+    assert len(fit_with(lambda bitrate: 1000 * percent, 100_000)) == passes
+    assert f"only {percent}%" in caplog.text
 
 
 def test_a_size_out_of_reach_is_refused():

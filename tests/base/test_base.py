@@ -272,4 +272,5 @@ def test_a_step_on_the_common_scale_changes_the_rate_alike_for_every_codec(codec
     sizes = [sum(len(packet.data) for packet in encode(codec, clip, crf=crf)) for crf in crfs]
     assert [codec.qp_of(crf) for crf in crfs] == pytest.approx([22, 28, 34, 40])
     assert all(1.25 < ratio < 3 for ratio in np.divide(sizes[:-1], sizes[1:]))
-    assert (codec.coarser(crfs[0], -99), codec.coarser(crfs[0], 99)) == codec.crf_range
+    assert (codec.coarser(crfs[0], -99), codec.coarser(crfs[0], 99)) == (1, codec.crf_range[1])
+    assert codec.coarser(codec.crf_range[0], -1) == codec.crf_range[0]
