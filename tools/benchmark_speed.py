@@ -1,6 +1,6 @@
 """Time whole sr-codec commands against one plain x264 encode of the same clip, in turn, in one run.
 
-The unit U is the wall time of x264 (preset medium, CRF 34, all threads), reading the clip included.
+The unit U is the wall time of x264 (preset medium, CRF 34, all threads), reading the clip included: the median of three.
 Run it on an idle machine.
 """
 
@@ -69,7 +69,7 @@ def main() -> None:
     parser.add_argument("--also", metavar="LEVEL", help="decode once more with the kernels capped at this CPU level")
     parser.add_argument("--streams", type=Path, help="keep the streams in this folder")
     args = parser.parse_args()
-    unit, frames = plain_x264(args.clip)
+    unit, frames = sorted(plain_x264(args.clip) for _ in range(3))[1]
     print(f"U = {unit:.1f} s for {frames} frames; --help answers in {timed('--help')[0]:.2f} s")
     with tempfile.TemporaryDirectory() as folder:
         for name in args.cases:
