@@ -1,7 +1,7 @@
 """Time whole sr-codec commands against one plain x264 encode of the same clip, in turn, in one run.
 
-The unit U is the wall time of x264 (preset medium, CRF 34, all threads), reading the clip included: the median of three.
-Run it on an idle machine.
+The unit U is the wall time of x264 (preset medium, CRF 34, all threads), reading the clip included.
+It is the median of three runs. Run this on an idle machine.
 """
 
 from __future__ import annotations
