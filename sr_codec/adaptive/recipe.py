@@ -21,7 +21,6 @@ MAX_GROUP = 64
 MAX_STRENGTH = 31
 MAX_TAP = 63
 TAP_ONE = 64
-SPATIAL_TAPS = 6
 STILL_SIDE = 16
 PERIOD = 4
 """Coded frames in a period, the unit of time for still blocks. The last period also takes the frames left over."""

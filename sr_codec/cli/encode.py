@@ -133,7 +133,6 @@ def add_parser(subparsers: options.Subparsers) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from sr_codec.api.default_codec import codec_for
-    from sr_codec.media.atomic import is_device
     from sr_codec.media.location import is_file
 
     codec = args.codec or codec_for(args.output)
@@ -169,7 +168,7 @@ def run(args: argparse.Namespace) -> None:
         )
     if not args.quiet:
         parts = [describe_run(summary, time.monotonic() - started)]
-        if is_file(args.output) and not is_device(args.output) and not is_live:
+        if is_file(args.output) and not is_live:
             parts.append(_describe_base(args))
         closing_line(args, f"encoded {'; '.join([*parts, *outcome.remarks(args, chosen, summary)])}")
 

@@ -79,7 +79,6 @@ SYSTEMS: dict[str, Ours | Plain] = {
     "x264-half": Plain((17,), scale=2),
     "x264-veryslow": Plain((28, 36, 44), preset="veryslow"),
     "x264-placebo": Plain((28, 36, 44), preset="placebo"),
-    "x265": Plain((26, 32, 38, 44), "hevc"),
     "svt-av1": Plain((36, 48, 57, 63), "av1"),
     "svt-av1-4": Plain((44, 56, 63), "av1", preset="4"),
     "svt-av1-2": Plain((44, 56, 63), "av1", preset="2"),

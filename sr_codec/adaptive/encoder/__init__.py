@@ -14,7 +14,7 @@ from sr_codec.adaptive.encoder.job import Job, started
 from sr_codec.adaptive.encoder.peaks import PeakLimiter
 from sr_codec.adaptive.encoder.presets import PRESETS, Preset
 from sr_codec.adaptive.encoder.rate import Budget, size_of
-from sr_codec.adaptive.encoder.sampling import sample_of
+from sr_codec.adaptive.encoder.sampling import sample_of, spread_runs
 from sr_codec.adaptive.encoder.scale import ScaleSearch
 from sr_codec.adaptive.encoder.shots import best_end, cuts_among, find_changes, shots_of
 from sr_codec.adaptive.encoder.spool import Spool, spooled
@@ -67,9 +67,7 @@ def runs_to_sample(format: VideoFormat, settings: EncodeSettings, frame_count: i
     if settings.scale != "auto" or frame_count <= settings.keyint:
         return []
     length = min(PRESETS[settings.preset].trial_frames, frame_count // _SAMPLE_RUNS) or 1
-    runs = min(_SAMPLE_RUNS, frame_count)
-    starts = ((2 * n + 1) * frame_count // (2 * runs) - length // 2 for n in range(runs))
-    return [range(start, start + length) for start in starts]
+    return spread_runs(frame_count, _SAMPLE_RUNS, length)
 
 
 def choose_scale(samples: Iterable[Iterable[Frame]], format: VideoFormat, settings: EncodeSettings) -> EncodeSettings:

@@ -46,6 +46,12 @@ def sample_of(stretches: Sequence[Spool], preset: Preset) -> Sample:
     return Sample(runs, [stretch[n : n + 1] for stretch, n in places], max(details) < _BLANK)
 
 
+def spread_runs(frame_count: int, count: int, length: int) -> list[range]:
+    """Runs of `length` frames, around the middle of each of `count` equal parts of a video."""
+    starts = (middle - length // 2 for middle in _spread(range(frame_count), count))
+    return [range(start, start + length) for start in starts]
+
+
 def _spread(items: Sequence[T], count: int) -> list[T]:
     """The middle one of each of `count` equal parts."""
     count = min(count, len(items))

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from sr_codec import base, vmaf
+from sr_codec.adaptive.encoder.sampling import spread_runs
 from sr_codec.adaptive.encoder.spool import spooled
 from sr_codec.api.summary import Progress
 from sr_codec.base.codec import PAPER_KEY_INTERVAL
@@ -150,5 +151,4 @@ def runs_of(frames: int) -> list[range]:
         return [range(frames)]
     count = max(round(math.sqrt(wanted / _LENGTH_PER_RUN)), _LEAST_RUNS)
     length = min(round(wanted / count), EncodeSettings.keyint)
-    starts = ((2 * n + 1) * frames // (2 * count) - length // 2 for n in range(count))
-    return [range(start, start + length) for start in starts]
+    return spread_runs(frames, count, length)
