@@ -49,10 +49,13 @@ def plane_weight(plane: int) -> float:
     return _CHROMA_WEIGHT if plane else 1
 
 
+def chroma_errors(planes: Planes, source: Planes) -> list[Regions]:
+    return [block_errors(planes[n], source[n]) * np.float32(_CHROMA_WEIGHT / 4) for n in (1, 2)]
+
+
 def region_errors(planes: Planes, source: Planes) -> list[Regions]:
     """For Y, U and V, each weighted so that a like figure is a like loss."""
-    chroma = (block_errors(planes[n], source[n]) * np.float32(_CHROMA_WEIGHT / 4) for n in (1, 2))
-    return [luma_errors(planes[0], source[0]), *chroma]
+    return [luma_errors(planes[0], source[0]), *chroma_errors(planes, source)]
 
 
 def typical(errors: Sequence[float] | NDArray[np.float64]) -> float:

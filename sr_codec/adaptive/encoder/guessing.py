@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,13 +16,12 @@ from sr_codec.adaptive.decoder.interpolation import (
     SIXTEENTHS_IN_SHIFT,
     Guess,
     HintVectors,
-    midway_motion,
     repeated,
     with_hints,
 )
-from sr_codec.adaptive.decoder.motion import pyramid, search
+from sr_codec.adaptive.decoder.motion import MotionField, Pyramid, pyramid, search
 from sr_codec.adaptive.decoder.working import LEVEL
-from sr_codec.adaptive.encoder.cost import REGION_PIXELS, Price, Regions, luma_errors, region_errors
+from sr_codec.adaptive.encoder.cost import REGION_PIXELS, Price, Regions, chroma_errors, luma_errors, region_errors
 from sr_codec.frame import Planes
 
 _SHIFT_BITS = 8
@@ -56,34 +57,50 @@ def price_between(price: Price, before: Judged, after: Judged) -> Price:
 
 
 def make_frame(maker: FrameMaker, source: Planes, before: Judged, after: Judged, price: Price) -> MadeFrame:
-    found = _search_from_source(source, before.planes, after.planes)
-    guess, correction, bits = _best_guess(maker, source, before.planes, after.planes, found, price)
-    hints = _choose_hints(source, guess, before, after, found, price)
+    own, earlier, later = (pyramid(planes[0]) for planes in (source, before.planes, after.planes))
+    found = _search_from_source(own, earlier, later)
+    motion = search(earlier, later, maker.recipe.motion_block, bilateral=True)
+    options = _guesses(maker, before.planes, after.planes, motion, _shake(found))
+    guess, plain = _cheapest(options, source, price)
+    hints = _choose_hints(source, guess, plain.frame.errors[0], before, after, found, price)
+    if not hints:
+        return plain
     planes = with_hints(guess, before.planes, after.planes, hints)
-    bits += sum(_HINT_BITS + sum(2 * abs(value).bit_length() for value in hint.differences) for hint in hints)
-    return MadeFrame(Judged.against(source, planes), replace(correction, hints=hints), bits)
+    bits = sum(_HINT_BITS + sum(2 * abs(value).bit_length() for value in hint.differences) for hint in hints)
+    return MadeFrame(Judged.against(source, planes), replace(plain.correction, hints=hints), plain.bits + bits)
 
 
-def _search_from_source(source: Planes, before: Planes, after: Planes) -> HintVectors:
+def _search_from_source(source: Pyramid, before: Pyramid, after: Pyramid) -> HintVectors:
     """Where each 16x16 block of the source lies in the two frames, in sixteenths of a pixel; searched at half size."""
-    levels = [pyramid(planes[0]) for planes in (source, before, after)]
-    halved = int(len(levels[0]) > 1)
-    fields = [search(levels[0][halved:], other[halved:], 16 >> halved).vectors << halved for other in levels[1:]]
+    halved = int(len(source) > 1)
+    fields = [search(source[halved:], other[halved:], 16 >> halved).vectors << halved for other in (before, after)]
     return np.concatenate(fields, 2)
 
 
-def _best_guess(
-    maker: FrameMaker, source: Planes, before: Planes, after: Planes, found: HintVectors, price: Price
-) -> tuple[Guess, Correction, float]:
-    motion = midway_motion(before, after, maker.recipe.motion_block)
-    options = [
-        (maker.guess(before, after, motion), Correction(), 0),
-        (repeated(before), Correction(Method.LIKE_BEFORE), _REPEAT_BITS),
-        (repeated(after), Correction(Method.LIKE_AFTER), _REPEAT_BITS),
-    ]
-    if any(shift := _shake(found)):
-        options.append((maker.guess(before, after, motion, shift), Correction(shift=shift), _SHIFT_BITS))
-    return min(options, key=lambda option: price.bits(region_errors(option[0].planes, source)) + option[2])
+def _guesses(
+    maker: FrameMaker, before: Planes, after: Planes, motion: MotionField, shift: tuple[int, int]
+) -> Iterator[tuple[Guess, Correction, float]]:
+    """Each way to make the frame without hints, and the bits that ask for it."""
+    yield maker.guess(before, after, motion), Correction(), 0
+    yield repeated(before), Correction(Method.LIKE_BEFORE), _REPEAT_BITS
+    yield repeated(after), Correction(Method.LIKE_AFTER), _REPEAT_BITS
+    if any(shift):
+        yield maker.guess(before, after, motion, shift), Correction(shift=shift), _SHIFT_BITS
+
+
+def _cheapest(
+    options: Iterable[tuple[Guess, Correction, float]], source: Planes, price: Price
+) -> tuple[Guess, MadeFrame]:
+    """Most guesses lose on their luma alone, so their chroma is never measured."""
+    least = math.inf
+    for guess, correction, bits in options:
+        luma = luma_errors(guess.planes[0], source[0])
+        if price.bits([luma]) + bits >= least:
+            continue
+        errors = [luma, *chroma_errors(guess.planes, source)]
+        if (cost := price.bits(errors) + bits) < least:
+            least, best = cost, (guess, MadeFrame(Judged(guess.planes, errors), correction, bits))
+    return best
 
 
 def _shake(found: HintVectors) -> tuple[int, int]:
@@ -94,9 +111,10 @@ def _shake(found: HintVectors) -> tuple[int, int]:
 
 
 def _choose_hints(
-    source: Planes, guess: Guess, before: Judged, after: Judged, found: HintVectors, price: Price
+    source: Planes, guess: Guess, errors: Regions, before: Judged, after: Judged, found: HintVectors, price: Price
 ) -> tuple[Hint, ...]:
-    least = np.minimum(np.minimum(before.errors[0], after.errors[0]), luma_errors(guess.planes[0], source[0]))
+    """`errors` are those of the guess's luma."""
+    least = np.minimum(np.minimum(before.errors[0], after.errors[0]), errors)
     table = np.empty((least.size, 8), np.int16)
     count = kernels.choose_hints(
         table,

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from itertools import islice
 
 from sr_codec import side_info
@@ -15,6 +17,7 @@ from sr_codec.adaptive import recipe as recipe_section
 from sr_codec.adaptive.corrections import Corrections
 from sr_codec.adaptive.decoder.fitted import fitted_network
 from sr_codec.adaptive.decoder.frames import FrameMaker
+from sr_codec.adaptive.decoder.network import Network
 from sr_codec.adaptive.decoder.working import widen
 from sr_codec.adaptive.encoder.coded import CodedGroup
 from sr_codec.adaptive.encoder.correcting import choose_corrections
@@ -53,8 +56,12 @@ def with_messages(job: Job, shots: Sequence[CodedShot], price: Price, fitter: Fi
             packets += shot.packets
         network = choose_network(job, [kept for group in groups.values() for kept in group.coded])
         fitter.fit(network, [group for group in groups.values() if group.stills is None])
-        for carrier, group in groups.items():
-            message = _message(job, group, network, price, fitter)
+        # Fitting a recipe keeps only one core busy, so the next group's is fitted while this one is corrected.
+        fitting = ThreadPoolExecutor(1)
+        stack.callback(fitting.shutdown, cancel_futures=True)
+        recipes = fitting.map(partial(_recipe_of, job, network, fitter.section), groups.values())
+        for (carrier, group), (recipe, fitted) in zip(groups.items(), recipes, strict=True):
+            message = _message(job, group, recipe, fitted, price, fitter)
             packets[carrier] = side_info.attach(job.codec, packets[carrier], message)
     return packets
 
@@ -83,12 +90,16 @@ def _coded_groups(job: Job, coded: CodedShot, pictures: Spool) -> Iterator[tuple
         start = end
 
 
-def _message(job: Job, group: CodedGroup, network: int, price: Price, fitter: Fitter) -> side_info.Group:
-    weights = fitter.section if group.stills is None else None
-    fitted = None if weights is None else fitted_network(network, weights)
-    recipe = fit_recipe(
-        job, group, Recipe(network, job.motion_block, True, group.strengths, stills=group.stills), fitted
-    )
+def _recipe_of(job: Job, network: int, weights: bytes | None, group: CodedGroup) -> tuple[Recipe, Network | None]:
+    """And the network with the fitted `weights`, if the group can use them."""
+    fitted = None if weights is None or group.stills is not None else fitted_network(network, weights)
+    start = Recipe(network, job.motion_block, True, group.strengths, stills=group.stills)
+    return fit_recipe(job, group, start, fitted), fitted
+
+
+def _message(
+    job: Job, group: CodedGroup, recipe: Recipe, fitted: Network | None, price: Price, fitter: Fitter
+) -> side_info.Group:
     chosen = choose_corrections(job, group, FrameMaker(recipe, job.format, fitted), price)
     sections = {recipe_section.TAG: recipe_section.write(recipe, job.format, len(group.pictures))}
     if fitted and recipe.network:
