@@ -16,7 +16,7 @@ from sr_codec.adaptive.encoder.cost import SLOPE
 from sr_codec.media.packet_writer import write_packets
 from sr_codec.side_info.shared import REFERENCE_TAG, SHARED_TAG
 
-QUICK = {"updates": 6000, "decoding_cores": 0.001}  # 143 updates of the smallest network for 24 frames
+QUICK = {"updates": 3375, "decoding_cores": 0.001}  # 143 updates of the smallest network for 24 frames
 OPTIONS = {"scale": 1.5, "keyint": 24, "keep_frames": True}
 
 

@@ -15,8 +15,8 @@ class Preset:
     """Of the base encoder."""
     decoding_cores: float = 1.7
     """Cores of the reference machine that may be needed to decode as the video plays; with 0, no network is used."""
-    updates: int = 2400
-    """Of a small network's weights, in fitting it to 250 frames of 720p."""
+    updates: int = 1350
+    """Of a small network's weights, in fitting it to 250 frames. Each doubling saves about 1% of the bits."""
     fine_motion_pixels: int = 500_000
     """Up to this picture size the decoder's motion has 8x8 blocks, else 16x16."""
     prefilter: tuple[int, ...] = (-4, -2, -1, 1, 2, 4)
@@ -42,7 +42,7 @@ PRESETS = {
         _MEDIUM,
         effort=Effort.FAST,
         decoding_cores=0.6,
-        updates=500,
+        updates=280,
         fine_motion_pixels=150_000,
         prefilter=(),
         judge_drops_at_full_size=False,
@@ -56,7 +56,7 @@ PRESETS = {
         _MEDIUM,
         effort=Effort.SLOW,
         decoding_cores=6,
-        updates=12000,
+        updates=6000,
         fine_motion_pixels=1 << 40,
         prefilter=(-6, -4, -2, -1, 1, 2, 4, 6),
         trial_frames=25,

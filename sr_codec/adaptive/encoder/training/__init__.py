@@ -30,8 +30,8 @@ _LEAST_BYTES = 8_000  # of base in an interval; on less, no useful change pays
 _LEAST_UPDATES = 100
 _FULL_INTERVAL = 250  # frames: the preset's number of updates is for this many
 _REFERENCE_WEIGHTS = 8_000  # and for a network of about this many weights
-_REFERENCE_PIXELS = 1280 * 720  # and for pictures this large; smaller ones have smaller files, so weights earn less
-_LEAST_SIZE_SHARE = 0.25
+_REFERENCE_PIXELS = 960 * 540  # and for pictures this large or larger; smaller ones have smaller files to gain on
+_LEAST_PIXELS = 640 * 360
 _STEP = 8  # of the quantiser; finer steps cost more bits than they gain, and at 13 a tenth of the gain is lost
 _SHRINKAGE = 0.5  # where the base has a byte for each weight; this and the power keep the change near 2% of the base
 _SHRINKAGE_POWER = 0.55
@@ -133,7 +133,7 @@ def _schedule(job: Job, network: Network, groups: Sequence[CodedGroup]) -> Sched
     base_bytes = sum(group.base_bytes for group in groups)
     weight_count = sum(rows * columns for rows, columns in matrix_shapes(network))
     length = min(sum(len(group.coded) for group in groups) / _FULL_INTERVAL, 1)
-    size = min(max(math.prod(job.size) / _REFERENCE_PIXELS, _LEAST_SIZE_SHARE), 1)
+    size = min(max(math.prod(job.size), _LEAST_PIXELS) / _REFERENCE_PIXELS, 1)
     updates = round(job.preset.updates * length * size * math.sqrt(_REFERENCE_WEIGHTS / weight_count))
     if base_bytes < _LEAST_BYTES or updates < _LEAST_UPDATES:
         return None
