@@ -12,6 +12,7 @@ import clips
 import numpy as np
 import pytest
 from probe import make_video, pictures, play
+from stock import broadcast, needs_ffmpeg, pattern
 
 import sr_codec
 from sr_codec import EncodeSettings, SettingsError, Summary, vmaf
@@ -51,6 +52,14 @@ def test_the_crf_found_from_samples_of_a_part_gives_the_same_file():
     assert summary.frames == 124 and 59.5 <= summary.vmaf <= 62
     sr_codec.encode("in.y4m", "b.h264", replace(classic, crf=summary.crf), options=part)
     assert Path("a.h264").read_bytes() == Path("b.h264").read_bytes()
+
+
+@needs_vmaf
+@needs_ffmpeg
+def test_a_change_of_aspect_brings_no_notice_about_a_pass(caplog):
+    parts = [(1, f"{pattern(0.28)} -aspect 4:3 -c:v libx264"), (1.28, f"{pattern(0.28)} -aspect 16:9 -c:v libx264")]
+    sr_codec.encode(broadcast(Path("in.ts"), *parts), "out.mp4", EncodeSettings(mode="classic", min_vmaf=20))
+    assert "aspect" not in caplog.text
 
 
 @needs_vmaf

@@ -80,7 +80,8 @@ def _first_crf(video: Source, settings: EncodeSettings, aim: float, progress: Pr
 
 def _measure(video: Source, encoded: Path, threads: int | None, progress: Progress | None) -> float:
     def pairs(decoder: Decoder) -> Iterator[tuple[Plane, Plane]]:
-        for count, (original, decoded) in enumerate(zip(video.frames(), decoder, strict=True), 1):
+        frames = decoder._frames  # without the Decoder's notice of a change of aspect, which does not matter here
+        for count, (original, decoded) in enumerate(zip(video.frames(), frames, strict=True), 1):
             yield original.y, decoded.y
             if progress:
                 progress(count, video.frame_count)
