@@ -61,6 +61,8 @@ def check(folder: Path) -> None:
     require((folder / "small.mp4").stat().st_size <= MAX_BYTES, "--max-bytes was exceeded")
     run("publish small.mp4 -o site")
     require(any((folder / "site").rglob("*.wasm")), "the browser player is missing")
+    notices = Path(sysconfig.get_path("platlib"), "sr_codec", "notices")
+    require((notices / "nanobind.txt").exists(), "the notices of the code that is compiled in are missing")
     if importlib.util.find_spec("numba"):
         run("enhance source.y4m -o still.png --frame 1")
 

@@ -73,3 +73,8 @@ def test_a_start_in_the_last_group_finds_the_weights_that_it_refers_to(page, pub
 def test_the_committed_build_is_made_from_these_sources(build):
     is_current = (WEB / build).read_bytes().endswith(build_library.sources_section(build))
     assert is_current, "the decoder library has changed: run python tools/browser/build_library.py"
+
+
+@pytest.mark.parametrize("build", LIBRARIES)
+def test_a_build_carries_the_notice_of_its_c_library(build):
+    assert build_library.NOTICE.read_bytes() in (WEB / build).read_bytes()

@@ -23,6 +23,7 @@ ROOT = Path(__file__).resolve().parents[2]
 NATIVE = ROOT / "native"
 KERNELS = NATIVE / "adaptive"
 WEB = ROOT / "sr_codec" / "playback" / "web"
+NOTICE = ROOT / "sr_codec" / "notices" / "musl.txt"  # its licence asks that this go with every copy
 
 BUILDS = {"sr-decoder.wasm": "-msimd128", "sr-decoder-relaxed.wasm": "-msimd128 -mrelaxed-simd"}
 FLAGS = "--target=wasm32-wasi -std=c11 -O2 -mbulk-memory -Wall -Wextra -Werror"
@@ -39,14 +40,23 @@ SOURCE_PATTERNS = (
 NOT_IN_LIBRARY = ("check.c", "train_tmpl.c", "hint_search_tmpl.c")
 
 
+def custom_section(name: str, payload: bytes) -> bytes:
+    """A section that engines skip. Its id is 0, and its size is in LEB128."""
+    content = bytes([len(name)]) + name.encode() + payload
+    header, size = bytearray([0]), len(content)
+    while size > 127:
+        header.append(size & 127 | 128)
+        size >>= 7
+    return bytes([*header, size]) + content
+
+
 def sources_section(name: str) -> bytes:
     """The custom section that ends a build: a digest of its flags and of the sources as they now are."""
     digest = hashlib.sha256(" ".join([FLAGS, BUILDS[name], LINKING, AS_LIBRARY]).encode())
     for path in sorted(path for pattern in SOURCE_PATTERNS for path in ROOT.glob(pattern)):
         if path.name not in NOT_IN_LIBRARY:
             digest.update(path.name.encode() + hashlib.sha256(path.read_bytes()).digest())
-    content = b"\x07sources" + digest.digest()
-    return bytes([0, len(content)]) + content
+    return custom_section("sources", digest.digest())
 
 
 def compiler() -> list[str]:
@@ -70,7 +80,7 @@ def compiled(name: str, work: Path) -> bytes:
     sources = [*sorted(NATIVE.glob("decoder/*.c")), *sorted(NATIVE.glob("wasm/*.c")), networks]
     flags = f"-DSR_WASM -DSR_LEVEL=plain -DSR_DECODER_ONLY {LINKING} {AS_LIBRARY}"
     module = clang(name, flags, work / name, *sources, KERNELS / "level.c", KERNELS / "levels.c")
-    return module.read_bytes() + sources_section(name)
+    return module.read_bytes() + custom_section("notice", NOTICE.read_bytes()) + sources_section(name)
 
 
 def build(name: str, work: Path) -> None:
