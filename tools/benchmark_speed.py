@@ -69,6 +69,8 @@ def main() -> None:
     parser.add_argument("--also", metavar="LEVEL", help="decode once more with the kernels capped at this CPU level")
     parser.add_argument("--streams", type=Path, help="keep the streams in this folder")
     args = parser.parse_args()
+    if args.streams:
+        args.streams.mkdir(parents=True, exist_ok=True)
     unit, frames = sorted(plain_x264(args.clip) for _ in range(3))[1]
     print(f"U = {unit:.1f} s for {frames} frames; --help answers in {timed('--help')[0]:.2f} s")
     with tempfile.TemporaryDirectory() as folder:

@@ -73,6 +73,8 @@ def main() -> None:
     args = parser.parse_args()
     if bool(args.clips) != bool(args.systems):
         parser.error("--clips and --systems go together")
+    if args.streams:
+        args.streams.mkdir(parents=True, exist_ok=True)
 
     committed = points.load(points.COMMITTED_POINTS)
     with tempfile.TemporaryDirectory() as scratch:
