@@ -1,6 +1,6 @@
 """Adaptive mode with a short horizon: downscale, prefilter, code and describe each frame as it comes.
 
-docs/live.md says where the delay goes, and which tools of a file's encode have no place here.
+docs/live-reference.md says where the delay goes, and which tools of a file's encode have no place here.
 """
 
 from __future__ import annotations
