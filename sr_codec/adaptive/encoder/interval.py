@@ -12,6 +12,7 @@ from typing import NamedTuple
 from sr_codec.adaptive.encoder.cost import RATE_PER_QP, SLOPE
 from sr_codec.adaptive.encoder.downscale import shrink
 from sr_codec.adaptive.encoder.job import Job
+from sr_codec.adaptive.encoder.memory import release_freed_memory
 from sr_codec.adaptive.encoder.messages import CodedShot, with_messages
 from sr_codec.adaptive.encoder.peaks import PeakLimiter
 from sr_codec.adaptive.encoder.rate import code_to_size, size_of
@@ -68,6 +69,7 @@ def encode_interval(
     scale, crf = base
     size = base_size(job, scale)
     log.info("from %.2f s the base is %dx%d, at CRF %.1f", source.times[0][0], *size, crf)
+    release_freed_memory()
     with ExitStack() as stack:
         small, format = source, job.base_format(size)
         if size != job.size:
@@ -75,9 +77,11 @@ def encode_interval(
             small = stack.enter_context(spooled(shrunk, format))
         drafts = [draft_shot(job, source[s.start : s.stop], small[s.start : s.stop], crf) for s in shots]
         price = price_of(drafts, full_size_qp(job, crf, scale))
+        release_freed_memory()
         report(0.15)
         planned = [choose_tools(job, draft, price) for draft in drafts]
         inputs = [stack.enter_context(spooled(base_frames(job, shot), format)) for shot in planned]
+        release_freed_memory()
         report(0.4)
 
         def code(qp_steps: float, bucket: Bucket | None = None) -> list[CodedShot]:
@@ -87,6 +91,7 @@ def encode_interval(
             ]
 
         def describe(coded: list[CodedShot], dearer: float = 1) -> list[Packet]:
+            release_freed_memory()
             report(0.6)
             return with_messages(job, coded, replace(price, bit_error=dearer * price.bit_error), fitter)
 

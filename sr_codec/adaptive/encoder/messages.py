@@ -25,6 +25,7 @@ from sr_codec.adaptive.encoder.cost import Price
 from sr_codec.adaptive.encoder.decoding_budget import choose_network
 from sr_codec.adaptive.encoder.fitting import fit_recipe
 from sr_codec.adaptive.encoder.job import Job
+from sr_codec.adaptive.encoder.memory import release_freed_memory
 from sr_codec.adaptive.encoder.spool import Spool, spooled
 from sr_codec.adaptive.encoder.strength import strength_of
 from sr_codec.adaptive.encoder.tools import Shot
@@ -61,6 +62,7 @@ def with_messages(job: Job, shots: Sequence[CodedShot], price: Price, fitter: Fi
         stack.callback(fitting.shutdown, cancel_futures=True)
         recipes = fitting.map(partial(_recipe_of, job, network, fitter.section), groups.values())
         for (carrier, group), (recipe, fitted) in zip(groups.items(), recipes, strict=True):
+            release_freed_memory()
             message = _message(job, group, recipe, fitted, price, fitter)
             packets[carrier] = side_info.attach(job.codec, packets[carrier], message)
     return packets
