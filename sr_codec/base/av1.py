@@ -73,7 +73,7 @@ class Av1(BaseCodec):
         for obu in _obus(data):
             if obu.kind in (_FRAME_HEADER, _FRAME):
                 body = _SIGNATURE + payload + _STOP_BIT
-                metadata = bytes([_METADATA << 3 | _HAS_SIZE]) + _leb128(len(body)) + body
+                metadata = bytes([_METADATA << 3 | _HAS_SIZE]) + leb128(len(body)) + body
                 return data[: obu.start] + metadata + data[obu.start :]
         raise ValueError("the packet holds no frame")
 
@@ -91,8 +91,8 @@ def _obus(data: bytes) -> Iterator[_Obu]:
         start = body + size
 
 
-def _leb128(value: int) -> bytes:
-    return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + _leb128(value >> 7)
+def leb128(value: int) -> bytes:
+    return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + leb128(value >> 7)
 
 
 def _read_leb128(data: bytes, position: int) -> tuple[int, int]:

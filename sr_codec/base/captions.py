@@ -91,4 +91,4 @@ def extract_captions(data: bytes) -> bytes:
 def _with_av1_metadata(data: bytes, body: bytes) -> bytes:
     """Metadata belongs to the frame that follows it, and of a packet's frames the last is the one shown."""
     start = max(obu.start for obu in av1._obus(data) if obu.kind in (av1._FRAME_HEADER, av1._FRAME))
-    return data[:start] + bytes([av1._METADATA << 3 | av1._HAS_SIZE]) + av1._leb128(len(body)) + body + data[start:]
+    return data[:start] + bytes([av1._METADATA << 3 | av1._HAS_SIZE]) + av1.leb128(len(body)) + body + data[start:]

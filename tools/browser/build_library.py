@@ -19,6 +19,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from sr_codec.base.av1 import leb128
+
 ROOT = Path(__file__).resolve().parents[2]
 NATIVE = ROOT / "native"
 KERNELS = NATIVE / "adaptive"
@@ -43,11 +45,7 @@ NOT_IN_LIBRARY = ("check.c", "train_tmpl.c", "hint_search_tmpl.c")
 def custom_section(name: str, payload: bytes) -> bytes:
     """A section that engines skip. Its id is 0, and its size is in LEB128."""
     content = bytes([len(name)]) + name.encode() + payload
-    header, size = bytearray([0]), len(content)
-    while size > 127:
-        header.append(size & 127 | 128)
-        size >>= 7
-    return bytes([*header, size]) + content
+    return bytes([0]) + leb128(len(content)) + content
 
 
 def sources_section(name: str) -> bytes:
