@@ -57,11 +57,13 @@ def with_messages(job: Job, shots: Sequence[CodedShot], price: Price, fitter: Fi
             packets += shot.packets
         network = choose_network(job, [kept for group in groups.values() for kept in group.coded])
         fitter.fit(network, [group for group in groups.values() if group.stills is None])
+        changed = None if fitter.section is None else fitted_network(network, fitter.section)
+        usable = [changed if group.stills is None else None for group in groups.values()]
         # Fitting a recipe keeps only one core busy, so the next group's is fitted while this one is corrected.
         fitting = ThreadPoolExecutor(1)
         stack.callback(fitting.shutdown, cancel_futures=True)
-        recipes = fitting.map(partial(_recipe_of, job, network, fitter.section), groups.values())
-        for (carrier, group), (recipe, fitted) in zip(groups.items(), recipes, strict=True):
+        recipes = fitting.map(partial(_recipe_of, job, network), groups.values(), usable)
+        for (carrier, group), recipe, fitted in zip(groups.items(), recipes, usable, strict=True):
             release_freed_memory()
             message = _message(job, group, recipe, fitted, price, fitter)
             packets[carrier] = side_info.attach(job.codec, packets[carrier], message)
@@ -92,11 +94,9 @@ def _coded_groups(job: Job, coded: CodedShot, pictures: Spool) -> Iterator[tuple
         start = end
 
 
-def _recipe_of(job: Job, network: int, weights: bytes | None, group: CodedGroup) -> tuple[Recipe, Network | None]:
-    """And the network with the fitted `weights`, if the group can use them."""
-    fitted = None if weights is None or group.stills is not None else fitted_network(network, weights)
+def _recipe_of(job: Job, network: int, group: CodedGroup, fitted: Network | None) -> Recipe:
     start = Recipe(network, job.motion_block, True, group.strengths, stills=group.stills)
-    return fit_recipe(job, group, start, fitted), fitted
+    return fit_recipe(job, group, start, fitted)
 
 
 def _message(
